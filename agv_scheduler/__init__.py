@@ -1,0 +1,1 @@
+"""A fleet controller that plans machines, transports and charging together."""

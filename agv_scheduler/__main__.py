@@ -1,0 +1,3 @@
+from agv_scheduler.cli.main import main
+
+main()

@@ -1,0 +1,60 @@
+"""Numba decorators with a cache that is writable and never stale.
+
+Numba checks only a function's own file, so it would keep machine code that inlined an older
+version of a neighbour. The cache folder is therefore named after all the sources beside it.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate. It runs without the GIL."""
+    return _compile(function)
+
+
+def hot_kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, which spares it all reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A `hot_kernel` that is always inlined, so that passing tuples of arrays costs nothing."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
+    try:
+        decorate: Any = numba.njit
+        return cast(Function, decorate(cache=True, nogil=True, error_model="numpy", **options)(function))
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+@cache
+def _cache_folder(layer: str) -> str:
+    digest = hashlib.sha256()
+    for source in [Path(__file__), *sorted((Path(__file__).parent / layer).rglob("*.py"))]:
+        text = source.read_bytes()
+        if b"kernel" in text or b"NamedTuple" in text:
+            digest.update(text)
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or caches)
+    folder = root / "agv_scheduler" / f"{layer}-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return tempfile.mkdtemp(prefix="agv_scheduler-")
+    return str(folder)

@@ -1,0 +1,1 @@
+"""The controller as plain state machines: time and messages in, commands out."""

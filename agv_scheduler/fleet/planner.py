@@ -1,0 +1,164 @@
+"""Decides when to re-plan and which plan to publish. The caller runs the searches, so nothing here is slow."""
+
+import math
+from dataclasses import dataclass, replace
+
+from agv_scheduler.fleet.situation import Situation, assess
+from agv_scheduler.model.commands import TrafficOutlook
+from agv_scheduler.model.problem import Problem
+from agv_scheduler.model.schedule import Charge, LiveSchedule, Schedule
+from agv_scheduler.model.shop import Job
+from agv_scheduler.model.state import OrderBook, PlantState
+from agv_scheduler.solvers.solve import Result, repair
+from agv_scheduler.traffic.site import Site
+
+REVIEW_PERIOD = 2.0  # seconds between comparisons of the plan with the plant
+LOW_BATTERY = 0.15  # state of charge above the reserve
+NOTABLE_SHORTFALL = 0.01
+
+
+@dataclass(frozen=True)
+class PlannerSettings:
+    """A new plan must gain `margin` of the time left; `drift_limit` seconds of delay start a re-plan."""
+
+    margin: float = 0.01
+    drift_limit: float = 15.0
+
+
+@dataclass(frozen=True)
+class Search:
+    problem: Problem
+    warm_start: Schedule | None
+
+
+class Planner:
+    """On a trigger, `review` gives a repaired plan at once; `take_search` and `conclude` then improve it."""
+
+    def __init__(self, site: Site, settings: PlannerSettings | None = None) -> None:
+        self._site, self._settings = site, settings or PlannerSettings()
+        self._state: PlantState | None = None
+        self._traffic: TrafficOutlook | None = None
+        self._orders: dict[str, Job] = {}
+        self._plan: Schedule | None = None
+        self._published = LiveSchedule(0.0)
+        self._reasons: dict[str, None] = {"start": None}
+        self._known_jobs: set[str] = set()
+        self._low: set[str] = set()
+        self._reviewed_at = -math.inf
+        self._search: Search | None = None
+
+    def request(self, reason: str) -> None:
+        self._reasons[reason] = None
+
+    def observe(self, message: PlantState | OrderBook | TrafficOutlook) -> None:
+        if isinstance(message, OrderBook):
+            self._orders = {job.id: job for job in message.jobs}
+        elif isinstance(message, TrafficOutlook):
+            if self._traffic and message.blocked_arcs != self._traffic.blocked_arcs:
+                self.request("lanes_changed")
+            self._traffic = message
+        else:
+            self._note_changes(self._state or message, message)
+            self._state = message
+
+    def review(self) -> LiveSchedule | None:
+        """A schedule to publish, if something happened that the running one does not allow for."""
+        if not (self._state and self._traffic and self._state.jobs.keys() <= self._orders.keys()):
+            return None
+        if not self._state.jobs.keys() <= self._known_jobs and self._plan:
+            self.request("job_added")
+        if not self._reasons and (not self._plan or abs(self._state.time - self._reviewed_at) < REVIEW_PERIOD):
+            return None
+        self._reviewed_at, self._known_jobs = self._state.time, set(self._state.jobs)
+        situation = self._assess()
+        if self._plan is None:
+            # Nothing moves before the first plan, so it is worth waiting for a good one.
+            self._search, self._reasons = Search(situation.problem, None), {}
+            return None
+        plan = self._repair(situation, self._plan).schedule
+        reasons, self._reasons = tuple(self._reasons), {}
+        reasons = reasons or self._departures(situation, plan)
+        if not reasons:
+            return None
+        self._search = Search(situation.problem, plan) if situation.problem.jobs else None
+        return self._publish(situation, plan, reasons)
+
+    def take_search(self) -> Search | None:
+        """The search to run next. It supersedes any that is still running."""
+        search, self._search = self._search, None
+        return search
+
+    def conclude(self, found: Schedule) -> LiveSchedule | None:
+        """Bring a search's schedule up to date, and publish it if it beats the running one by the margin."""
+        situation = self._assess()
+        rival = self._repair(situation, found)
+        if self._plan is None:
+            return self._publish(situation, rival.schedule, ("start",))
+        running = self._repair(situation, self._plan)
+        needed = self._settings.margin * (running.schedule.makespan - self._reviewed_at)
+        charge_gain = running.shortfall - rival.shortfall
+        faster = running.objective - rival.objective > max(needed, 1e-6)
+        if charge_gain > NOTABLE_SHORTFALL or (faster and charge_gain > -NOTABLE_SHORTFALL):
+            return self._publish(situation, rival.schedule, ("improved",))
+        return None
+
+    def _note_changes(self, before: PlantState, state: PlantState) -> None:
+        for name, machine in state.machines.items():
+            if machine.report.down != before.machines[name].report.down:
+                self.request("machine_down" if machine.report.down else "machine_up")
+        for name, vehicle in state.vehicles.items():
+            if bool(vehicle.report.fault) != bool(before.vehicles[name].report.fault):
+                self.request("vehicle_down" if vehicle.report.fault else "vehicle_up")
+            if self._site.battery and vehicle.charge is not None:
+                spare = vehicle.charge - self._site.battery.reserve
+                if spare < LOW_BATTERY and name not in self._low:
+                    self._low.add(name)
+                    self.request("low_battery")
+                elif spare > LOW_BATTERY + 0.05:
+                    self._low.discard(name)
+        if state.jobs_cancelled != before.jobs_cancelled:
+            self.request("job_cancelled")
+
+    def _assess(self) -> Situation:
+        assert self._state and self._traffic
+        return assess(self._site, self._state, self._orders, self._traffic)
+
+    def _repair(self, situation: Situation, plan: Schedule) -> Result:
+        return repair(situation.problem, replace(plan, charges=self._charges_ahead(situation, plan)))
+
+    def _charges_ahead(self, situation: Situation, plan: Schedule) -> tuple[Charge, ...]:
+        """Leave out the charge before a vehicle's next trip if the vehicle has just made it."""
+        assert self._traffic
+        next_index = {job.id: job.done for job in situation.problem.jobs}
+        charged_until = {name: math.inf for name, outlook in self._traffic.vehicles.items() if outlook.charged}
+        for trip in plan.transports:
+            if trip.vehicle in charged_until and trip.index >= next_index.get(trip.job, math.inf):
+                charged_until[trip.vehicle] = min(charged_until[trip.vehicle], trip.pickup)
+        return tuple(charge for charge in plan.charges if charge.start > charged_until.get(charge.vehicle, -math.inf))
+
+    def _departures(self, situation: Situation, plan: Schedule) -> tuple[str, ...]:
+        """How the published schedule no longer fits the plant."""
+        published, whole = self._published, _joined(situation.frozen, plan)
+        starts = {(op.job, op.index, op.machine): op.start for op in published.operations}
+        starts |= {(t.job, t.index, f"{t.vehicle}>{t.target}"): t.dropoff for t in published.transports}
+        now = {(op.job, op.index, op.machine): op.start for op in whole.operations}
+        now |= {(t.job, t.index, f"{t.vehicle}>{t.target}"): t.dropoff for t in whole.transports}
+        if not now.keys() <= starts.keys() or situation.blocked != published.blocked:
+            return ("deviation",)
+        late = any(abs(time - starts[key]) > self._settings.drift_limit for key, time in now.items())
+        return ("drift",) if late else ()
+
+    def _publish(self, situation: Situation, plan: Schedule, reasons: tuple[str, ...]) -> LiveSchedule:
+        self._plan, whole = plan, _joined(situation.frozen, plan)
+        revision = self._published.revision + 1
+        self._published = LiveSchedule(**vars(whole), revision=revision, reasons=reasons, blocked=situation.blocked)
+        return self._published
+
+
+def _joined(frozen: Schedule, plan: Schedule) -> Schedule:
+    return Schedule(
+        max(frozen.makespan, plan.makespan),
+        frozen.operations + plan.operations,
+        frozen.transports + plan.transports,
+        frozen.charges + plan.charges,
+    )

@@ -1,0 +1,58 @@
+"""Follows a run from the outside, and says when it is over."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from agv_scheduler.model.events import Event
+from agv_scheduler.model.schedule import LiveSchedule
+from agv_scheduler.model.shop import Shop
+from agv_scheduler.model.state import JobView, PlantState
+
+BLOCKED_GRACE = 120.0  # seconds that all work may be blocked before the run is given up
+STALL_PATIENCE = 900.0  # seconds, beyond the time that driving and charging can explain
+
+
+class RunWatch:
+    def __init__(self, shop: Shop, script: Sequence[Event], grace: float = BLOCKED_GRACE) -> None:
+        self.state: PlantState | None = None
+        self.reasons: Counter[str] = Counter()
+        self.latencies: list[float] = []
+        self.improvements = 0
+        self._blocked: dict[str, str] = {}
+        self._grace = grace
+        self._last_event = max((event.at + event.duration for event in script), default=0.0)
+        self._last_order = max((event.at for event in script if event.job), default=-math.inf)
+        self._jobs: dict[str, JobView] = {}
+        self._progress_at = 0.0
+        model, lanes = shop.vehicle_model, shop.lane_map.lanes
+        tour = sum(shop.lane_map.length(lane) / min(model.speed, lane.speed) for lane in lanes)
+        charge = model.battery.capacity / model.battery.charge_rate if model.battery else 0.0
+        self._patience = STALL_PATIENCE + 4 * (tour + model.handling_time) + 2 * charge
+
+    def on_schedule(self, schedule: LiveSchedule) -> None:
+        self._blocked = schedule.blocked
+        if schedule.reasons == ("improved",):
+            self.improvements += 1
+        elif schedule.reasons != ("start",):
+            self.reasons.update(schedule.reasons)
+            self.latencies.append(schedule.latency)
+
+    def on_state(self, state: PlantState) -> None:
+        working = any(machine.report.phase == "running" for machine in state.machines.values())
+        if working or state.jobs != self._jobs or any(job.release > state.time for job in state.jobs.values()):
+            self._jobs, self._progress_at = state.jobs, state.time
+        self.state = state
+
+    @property
+    def finished(self) -> bool:
+        return self.state is not None and not self.state.jobs and self.state.time > self._last_order
+
+    def hopeless_jobs(self) -> dict[str, str]:
+        """The jobs that can never finish, each with its reason. Empty while there is hope."""
+        if self.state is None:
+            return {}
+        idle, jobs = self.state.time - max(self._progress_at, self._last_event), self.state.jobs
+        if idle > self._patience or (idle > self._grace and jobs.keys() <= self._blocked.keys()):
+            return {job: self._blocked.get(job, f"it has not moved for {idle:.0f} s") for job in jobs}
+        return {}

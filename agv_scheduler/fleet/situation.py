@@ -1,0 +1,187 @@
+"""Splits a running plant into work that is frozen, work that is blocked, and a problem to solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
+from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
+from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
+from agv_scheduler.model.shop import Job
+from agv_scheduler.model.state import JobView, PlantState
+from agv_scheduler.traffic.claims import INDEFINITE
+from agv_scheduler.traffic.site import Site
+
+EXTRA_RESERVE = 0.05  # so that a planned charge comes before the router has to force one
+
+
+@dataclass(frozen=True)
+class Situation:
+    problem: Problem
+    frozen: Schedule
+    blocked: dict[str, str]
+
+
+def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> Situation:
+    return _Assessor(site, state, traffic).situation(orders)
+
+
+def _position_of(vehicle: str) -> str:
+    """The name of the place where a vehicle is, between stations."""
+    return f"({vehicle})"
+
+
+class _Assessor:
+    def __init__(self, site: Site, state: PlantState, traffic: TrafficOutlook) -> None:
+        self._site, self._shop, self._state, self._now = site, site.shop, state, state.time
+        self._outlooks = traffic.vehicles
+        stations = list(self._shop.stations)
+        self._places = (*stations, *map(_position_of, self._outlooks))
+        shut = site.network.no_arcs()
+        shut[list(traffic.blocked_arcs)] = True
+        points = [site.point_of[node] for node in stations] + [o.point for o in self._outlooks.values()]
+        self._travel = np.full((len(points),) * 2, np.inf)
+        self._travel[:, : len(stations)] = traffic.pace * site.travel_times(points, stations, shut)
+        np.fill_diagonal(self._travel, 0.0)
+        self._served, working = self._largest_working_area(stations)
+        self._vehicles = {name: self._vehicle_start(name) for name in working}
+        self._charger_free = dict.fromkeys(self._shop.chargers, self._now)
+        self._errand_of = {(o.errand.job, o.errand.index): name for name, o in self._outlooks.items() if o.errand}
+        self._operations: list[Operation] = []
+        self._transports: list[Transport] = []
+        self._charges: list[Charge] = []
+        self._blocked: dict[str, str] = {}
+
+    def situation(self, orders: Mapping[str, Job]) -> Situation:
+        for name in self._vehicles:
+            errand = self._outlooks[name].errand
+            if errand and errand.job not in self._state.jobs:
+                self._freeze_errand(name)
+        jobs = [self._open_job(orders[name], view) for name, view in self._state.jobs.items() if name in orders]
+        chargers = tuple(Station(node, free) for node, free in self._charger_free.items() if node in self._served)
+        battery = self._site.battery if chargers else None
+        problem = Problem(
+            places=self._places,
+            travel=self._travel,
+            machines={name: Station(node, self._machine_free(name)) for name, node in self._shop.machines.items()},
+            vehicles=self._vehicles,
+            jobs=tuple(job for job in jobs if job),
+            objective="tardiness",
+            sink=self._shop.sink,
+            handling_time=self._shop.vehicle_model.handling_time,
+            battery=battery and replace(battery, reserve=battery.reserve + EXTRA_RESERVE),
+            chargers=chargers,
+            scarce_chargers=True,
+        )
+        end = max([self._now, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
+        frozen = Schedule(end, tuple(self._operations), tuple(self._transports), tuple(self._charges))
+        return Situation(problem, frozen, self._blocked)
+
+    def _largest_working_area(self, stations: list[str]) -> tuple[set[str], list[str]]:
+        """Closures can cut the floor up. Plan for the part that the most vehicles can serve."""
+        leads = np.isfinite(self._travel[:, : len(stations)])
+        mutual = leads[: len(stations)] & leads[: len(stations)].T
+        able = np.array([self._can_move(name) for name in self._outlooks])
+        arrivals = leads[len(stations) :] & able[:, None]
+        sizes = mutual.sum(axis=0)
+        centre = max(range(len(stations)), key=lambda s: (sizes[s] > 1, arrivals[:, s].sum(), sizes[s]))
+        working = [name for name, arrives in zip(self._outlooks, arrivals[:, centre], strict=True) if arrives]
+        return {node for node, near in zip(stations, mutual[centre], strict=True) if near and working}, working
+
+    def _can_move(self, vehicle: str) -> bool:
+        outlook = self._outlooks[vehicle]
+        held_up = max(outlook.time, outlook.end) > self._now + INDEFINITE / 2
+        return not held_up and not self._state.vehicles[vehicle].report.fault
+
+    def _machine_free(self, machine: str) -> float:
+        view = self._state.machines[machine]
+        return max(self._now, view.until) if view.report.phase == "running" else self._now
+
+    def _vehicle_start(self, vehicle: str) -> VehicleStart:
+        charge = self._state.vehicles[vehicle].charge
+        free_at = max(self._now, self._outlooks[vehicle].time)
+        return VehicleStart(_position_of(vehicle), free_at, 1.0 if charge is None else charge)
+
+    def _freeze_errand(self, vehicle: str) -> float:
+        """Let the vehicle start where and when its errand ends, and return that time."""
+        outlook, battery, charge = self._outlooks[vehicle], self._site.battery, self._vehicles[vehicle].charge
+        errand, end = outlook.errand, max(self._now, outlook.end)
+        assert errand
+        if not errand.job:
+            charge = max(charge, errand.level)
+            self._charger_free[errand.target] = max(end, self._charger_free[errand.target])
+            self._charges.append(Charge(vehicle, outlook.start, end, errand.target, errand.level))
+        elif battery:
+            loaded_from = min(end, max(self._now, outlook.start))
+            charge -= battery.empty * (loaded_from - self._now) + battery.loaded * (end - loaded_from)
+        self._vehicles[vehicle] = VehicleStart(errand.target, end, max(0.0, charge))
+        return end
+
+    def _open_job(self, order: Job, view: JobView) -> OpenJob | None:
+        job = replace(OpenJob.new(order, view.node), done=view.done, ready_at=max(self._now, view.release))
+        if view.machine:
+            machine = self._state.machines[view.machine]
+            job = replace(job, done=view.done + 1, ready_at=self._machine_free(view.machine))
+            self._operations.append(Operation(order.id, view.done, view.machine, machine.since, job.ready_at))
+        job = replace(job, operations=order.operations[job.done :])
+        vehicle = view.vehicle or self._errand_of.get((order.id, job.done), "")
+        if vehicle:
+            outlook = self._outlooks[vehicle]
+            on_board = bool(view.vehicle) or (outlook.picked and view.lies_at(outlook.errand.origin))  # type: ignore[union-attr]
+            if vehicle in self._vehicles:
+                return self._with_vehicle(job, vehicle, outlook, on_board)
+            if on_board:
+                self._blocked[job.id] = f"it is stranded with {vehicle}, which is down or shut in"
+                return None
+        return self._as_far_as_possible(job)
+
+    def _with_vehicle(self, job: OpenJob, vehicle: str, outlook: VehicleOutlook, on_board: bool) -> OpenJob | None:
+        errand = outlook.errand if outlook.errand and outlook.errand.job == job.id else None
+        choices = self._usable(job.operations[0], self._served) if job.operations else {}
+        if errand and errand.index == job.done and (on_board or job.place == errand.origin):
+            there = self._usable(choices, {errand.target})
+            if there or not job.operations or (on_board and not choices):
+                end = self._freeze_errand(vehicle)
+                trip = Transport(job.id, job.done, vehicle, errand.origin, errand.target, outlook.start, end)
+                self._transports.append(trip)
+                if not job.operations and errand.target == self._shop.sink:
+                    return None
+                operations = (there, *job.operations[1:]) if there else job.operations
+                return self._as_far_as_possible(replace(job, place=errand.target, ready_at=end, operations=operations))
+        if on_board:
+            start = self._vehicles[vehicle]
+            if start.place != _position_of(vehicle):
+                return None  # The router's outlook is older than the state; the next review sees both agree.
+            job = replace(job, place=start.place, ready_at=start.free_at, carrier=vehicle)
+        return self._as_far_as_possible(job)
+
+    def _usable(self, choices: Mapping[str, float], nodes: set[str]) -> dict[str, float]:
+        machines, docks = self._state.machines, self._shop.machines
+        return {name: time for name, time in choices.items() if docks[name] in nodes and not machines[name].report.down}
+
+    def _as_far_as_possible(self, job: OpenJob) -> OpenJob | None:
+        """Cut the job short before the first operation that no machine can do for now."""
+        nodes = self._served if job.carrier or job.place in self._served else {job.place}
+        operations = []
+        for index, choices in enumerate(job.operations, job.done):
+            if not (usable := self._usable(choices, nodes)):
+                self._blocked[job.id] = self._why_not(index, choices, job.place)
+                break
+            operations.append(usable)
+        sink = self._shop.sink
+        if sink is not None and sink not in nodes:
+            self._blocked.setdefault(job.id, self._no_way(job.place, [sink]))
+        exits = sink is not None and job.id not in self._blocked
+        return replace(job, operations=tuple(operations), exits=exits) if operations or exits else None
+
+    def _why_not(self, index: int, choices: Mapping[str, float], place: str) -> str:
+        working = [self._shop.machines[name] for name in choices if not self._state.machines[name].report.down]
+        if working:
+            return self._no_way(place, working)
+        return f"operation {index} needs {' or '.join(choices)}, which {'is' if len(choices) == 1 else 'are all'} down"
+
+    def _no_way(self, place: str, targets: list[str]) -> str:
+        if not self._vehicles:
+            return "every vehicle is down or shut in"
+        return f"a closed lane or a stopped vehicle cuts the way from {place} to {' or '.join(targets)}"

@@ -1,0 +1,115 @@
+"""Starts operations in their planned order, and forecasts when each job can be picked up."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from agv_scheduler.model.commands import MachineCommand
+from agv_scheduler.model.schedule import Operation, Schedule
+from agv_scheduler.model.shop import Shop
+from agv_scheduler.model.state import PlantState
+
+Key = tuple[str, int]  # a job and the index of an operation
+
+
+class Delivery(NamedTuple):
+    """A drop that is booked: where, when the vehicle gets there, and when the job is down."""
+
+    node: str
+    arrive: float
+    end: float
+
+
+class Readiness(NamedTuple):
+    """Where and when a job can be picked, provided that deliveries get to that dock by `last_delivery`."""
+
+    node: str
+    time: float
+    last_delivery: float = 0.0
+
+
+class Workshop:
+    def __init__(self, shop: Shop, ids: Iterator[str]) -> None:
+        self._docks, self._ids = shop.machines, ids
+        self._queues: dict[str, deque[Operation]] = {name: deque() for name in shop.machines}
+        self._commands: dict[str, MachineCommand] = {}
+        self._seen_running: set[str] = set()
+        self._ends: dict[Key, Readiness] = {}
+
+    def follow(self, schedule: Schedule) -> None:
+        self._queues = {name: deque() for name in self._docks}
+        for operation in schedule.operations:
+            self._queues[operation.machine].append(operation)
+
+    def update(self, state: PlantState, deliveries: Mapping[Key, Delivery], taken: set[str]) -> list[MachineCommand]:
+        """Start what can start. `taken` holds the jobs whose pick is released."""
+        started = []
+        self._ends = {}
+        for machine in list(self._commands):
+            self._settle(machine, state)
+        for machine, queue in self._queues.items():
+            while queue and _is_over(queue[0], state):
+                queue.popleft()
+            if queue and self._can_start(queue[0], state) and queue[0].job not in taken:
+                first = queue[0]
+                command = MachineCommand(next(self._ids), machine, first.job, first.index, first.end - first.start)
+                self._commands[machine] = command
+                started.append(command)
+            self._forecast(machine, state, deliveries)
+        return started
+
+    def is_busy(self, job: str) -> bool:
+        """True from the command until the machine has reported its end."""
+        return any(command.job == job for command in self._commands.values())
+
+    def readiness(self, job: str, index: int, state: PlantState) -> Readiness | None:
+        """For the transport that feeds operation `index`. None unless all that it waits for is under way."""
+        view = state.jobs.get(job)
+        if view and view.done == index and view.lies_at(view.node) and not self.is_busy(job):
+            return Readiness(view.node, max(state.time, view.release))
+        return self._ends.get((job, index - 1))
+
+    def _settle(self, machine: str, state: PlantState) -> None:
+        report = state.machines[machine].report
+        answered = report.command == self._commands[machine].id
+        if answered and report.phase == "running":
+            self._seen_running.add(machine)
+        elif answered or machine in self._seen_running:
+            del self._commands[machine]
+            self._seen_running.discard(machine)
+
+    def _can_start(self, operation: Operation, state: PlantState) -> bool:
+        report, job = state.machines[operation.machine].report, state.jobs[operation.job]
+        if report.down or report.phase == "running" or operation.machine in self._commands:
+            return False
+        here = job.done == operation.index and job.lies_at(self._docks[operation.machine])
+        return here and job.release <= state.time and not self.is_busy(operation.job)
+
+    def _forecast(self, machine: str, state: PlantState, deliveries: Mapping[Key, Delivery]) -> None:
+        node, view, free, last_delivery = self._docks[machine], state.machines[machine], state.time, 0.0
+        current = None
+        if view.report.phase == "running":
+            current, free = (view.report.job, view.report.index), max(free, view.until)
+        elif command := self._commands.get(machine):
+            current, free = (command.job, command.index), free + command.duration
+        if view.report.down:
+            return
+        if current and current[0] in state.jobs:
+            self._ends[current] = Readiness(node, free)
+        for operation in self._queues[machine]:
+            key = operation.job, operation.index
+            if key == current or _is_over(operation, state):
+                continue
+            delivery, ready = deliveries.get(key), self.readiness(*key, state)
+            if delivery:
+                ready = Readiness(delivery.node, delivery.end, delivery.arrive)
+            if not ready or ready.node != node:
+                return
+            free = max(free, ready.time) + operation.end - operation.start
+            last_delivery = max(last_delivery, ready.last_delivery)
+            self._ends[key] = Readiness(node, free, last_delivery)
+
+
+def _is_over(operation: Operation, state: PlantState) -> bool:
+    job = state.jobs.get(operation.job)
+    return job is None or job.done > operation.index

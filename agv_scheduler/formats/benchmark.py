@@ -1,0 +1,57 @@
+"""Benchmark instances in JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from agv_scheduler.formats.document import Document
+from agv_scheduler.formats.schema import conform
+from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.problem import Objective, OpenJob, Problem, Station, VehicleStart
+from agv_scheduler.model.shop import Battery
+
+LOAD_STATION = "LU"
+
+
+def parse_benchmark(document: Document, objective: Objective = "makespan", vehicles: int | None = None) -> Problem:
+    with document.blamed():
+        conform(document.data, "benchmark-1")
+        return benchmark_problem(document.data, objective, vehicles)
+
+
+def benchmark_problem(data: Any, objective: Objective, vehicles: int | None = None) -> Problem:
+    machines, sink = int(data["machines"]), int(data.get("sink") or 0)
+    size = len(data["travel"])
+    if size <= max(machines, sink):
+        raise InputError(f"expected at least {max(machines, sink) + 1} rows, found {size}", ("travel",))
+    for number, row in enumerate(data["travel"]):
+        if len(row) != size:
+            raise InputError(f"expected {size} times, found {len(row)}", ("travel", number))
+    places = [LOAD_STATION, *(f"M{number}" for number in range(1, size))]
+    if sink > machines:
+        places[sink] = "OUT"
+    battery = None
+    if power := data.get("battery"):
+        loaded, empty = float(power["loaded"]), float(power["empty"])
+        battery = Battery(float(power["capacity"]), loaded, empty, empty, float(power["charge_rate"]))
+    return Problem(
+        places=tuple(places),
+        travel=np.array(data["travel"], float),
+        machines={name: Station(name) for name in places[1 : machines + 1]},
+        vehicles={f"agv{n + 1}": VehicleStart(LOAD_STATION) for n in range(vehicles or int(data["vehicles"]))},
+        jobs=tuple(_job(number, job, machines) for number, job in enumerate(data["jobs"])),
+        objective=objective,
+        sink=places[sink],
+        battery=battery,
+        chargers=(Station(LOAD_STATION),),
+    )
+
+
+def _job(number: int, operations: Any, machines: int) -> OpenJob:
+    for index, choices in enumerate(operations):
+        for machine, _ in choices:
+            if not 1 <= machine <= machines:
+                cause = f"unknown machine {machine}; they are numbered from 1 to {machines}"
+                raise InputError(cause, ("jobs", number, index))
+    named = tuple({f"M{int(machine)}": float(time) for machine, time in choices} for choices in operations)
+    return OpenJob(f"J{number + 1}", named, LOAD_STATION)

@@ -1,0 +1,1 @@
+"""Frozen, validated data: the shop, its map, events, plans and routes."""

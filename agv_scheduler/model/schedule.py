@@ -1,0 +1,58 @@
+"""A plan: when each operation, transport and charge takes place."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Operation:
+    job: str
+    index: int
+    machine: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Transport:
+    """Feeds operation `index`. `pickup` is when the pick starts, and `dropoff` when the drop ends."""
+
+    job: str
+    index: int
+    vehicle: str
+    origin: str = field(metadata={"key": "from"})
+    target: str = field(metadata={"key": "to"})
+    pickup: float
+    dropoff: float
+
+
+@dataclass(frozen=True)
+class Charge:
+    """`level` is the state of charge at the end, from 0 to 1."""
+
+    vehicle: str
+    start: float
+    end: float
+    charger: str
+    level: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    makespan: float
+    operations: tuple[Operation, ...] = ()
+    transports: tuple[Transport, ...] = ()
+    charges: tuple[Charge, ...] = ()
+
+
+@dataclass(frozen=True)
+class LiveSchedule(Schedule):
+    """The open work of a running plant.
+
+    `reasons` says why it was published, `latency` how many wall seconds that took, and `blocked`
+    why some jobs cannot be planned to their end.
+    """
+
+    revision: int = 0
+    reasons: tuple[str, ...] = ()
+    latency: float = 0.0
+    blocked: dict[str, str] = field(default_factory=dict)

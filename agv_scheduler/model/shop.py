@@ -1,0 +1,137 @@
+"""A plant and its orders. Units are metres, seconds, Wh and W."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from agv_scheduler.model.errors import InputError, KeyPath, require_known
+from agv_scheduler.model.lane_map import LaneMap
+
+SECONDS_PER_HOUR = 3600.0
+
+
+@dataclass(frozen=True)
+class Battery:
+    """`loaded`, `empty`, `idle` and `charge_rate` are energy per unit of time; `reserve` is a fraction."""
+
+    capacity: float
+    loaded: float
+    empty: float
+    idle: float
+    charge_rate: float
+    reserve: float = 0.0
+
+    @classmethod
+    def from_watts(
+        cls, capacity: float, loaded: float, empty: float, charge_rate: float, idle: float = 0, reserve: float = 0.1
+    ) -> "Battery":
+        """A battery in Wh and seconds."""
+        return cls(capacity, loaded, empty, idle, charge_rate, reserve)._with_rates_divided_by(SECONDS_PER_HOUR)
+
+    def as_fractions(self) -> "Battery":
+        """The same battery with its state of charge, from 0 to 1, as the unit of energy."""
+        return replace(self._with_rates_divided_by(self.capacity), capacity=1.0)
+
+    def _with_rates_divided_by(self, unit: float) -> "Battery":
+        return replace(self, **{key: getattr(self, key) / unit for key in ("loaded", "empty", "idle", "charge_rate")})
+
+
+@dataclass(frozen=True)
+class VehicleModel:
+    speed: float
+    radius: float
+    handling_time: float = 0.0
+    margin: float = 0.1
+    turn_rate: float = math.inf
+    battery: Battery | None = None
+
+    @property
+    def clearance(self) -> float:
+        """The least distance between the centres of two vehicles."""
+        return 2 * self.radius + self.margin
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    start: str
+    charge: float = 1.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """Each operation maps its eligible machines to their processing times."""
+
+    id: str
+    operations: tuple[Mapping[str, float], ...]
+    release: float = 0.0
+    due: float | None = None
+    priority: float | None = None
+
+    def require_machines(self, machines: Collection[str], path: KeyPath) -> None:
+        for index, choices in enumerate(self.operations):
+            for machine in choices:
+                require_known("machine", machine, machines, (*path, "operations", index, machine))
+
+
+@dataclass(frozen=True)
+class Shop:
+    """`machines` maps each machine to the node of its dock."""
+
+    lane_map: LaneMap
+    source: str
+    sink: str | None
+    machines: Mapping[str, str]
+    chargers: tuple[str, ...]
+    parking: tuple[str, ...]
+    vehicle_model: VehicleModel
+    vehicles: Mapping[str, Vehicle]
+    jobs: tuple[Job, ...]
+
+    def __post_init__(self) -> None:
+        self._check_nodes()
+        self._check_fleet()
+        seen: set[str] = set()
+        for number, job in enumerate(self.jobs):
+            if job.id in seen:
+                raise InputError(f"job {job.id!r} stands twice", ("jobs", number, "id"))
+            seen.add(job.id)
+            job.require_machines(self.machines, ("jobs", number))
+
+    @property
+    def docks(self) -> dict[str, KeyPath]:
+        """Every node where a job is picked or dropped, with the key that names it."""
+        docks: dict[str, KeyPath] = {node: ("machines", name, "node") for name, node in self.machines.items()}
+        if self.sink is not None:
+            docks[self.sink] = ("sink",)
+        return {self.source: ("source",)} | docks
+
+    @property
+    def stations(self) -> dict[str, KeyPath]:
+        """Docks and chargers."""
+        chargers: dict[str, KeyPath] = {node: ("chargers", number) for number, node in enumerate(self.chargers)}
+        return self.docks | chargers
+
+    def _check_nodes(self) -> None:
+        for node, path in self.stations.items():
+            require_known("node", node, self.lane_map.nodes, path)
+        for key, nodes in (("parking", self.parking), ("chargers", self.chargers)):
+            for number, node in enumerate(nodes):
+                require_known("node", node, self.lane_map.nodes, (key, number))
+                if node in nodes[:number]:
+                    raise InputError(f"{node!r} stands twice", (key, number))
+
+    def _check_fleet(self) -> None:
+        nodes, clearance = self.lane_map.nodes, self.vehicle_model.clearance
+        placed: dict[str, tuple[float, float]] = {}
+        for name, vehicle in self.vehicles.items():
+            path = ("vehicles", name, "start")
+            require_known("node", vehicle.start, nodes, path)
+            for other, position in placed.items():
+                if math.dist(position, nodes[vehicle.start]) < clearance - 1e-9:
+                    raise InputError(f"{name} starts less than {clearance:g} m from {other}", path)
+            placed[name] = nodes[vehicle.start]
+        if len(self.parking) < len(self.vehicles):
+            counts = f"{len(self.parking)} for {len(self.vehicles)} vehicles"
+            raise InputError(f"too few places to park: {counts}; each vehicle needs one", ("parking",))
+        if self.vehicle_model.battery and not self.chargers:
+            raise InputError("the vehicles have batteries, but the shop has no charger", ("vehicle_model", "battery"))

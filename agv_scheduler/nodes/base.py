@@ -1,0 +1,165 @@
+"""What all nodes share: the shop, guarded callbacks, diagnostics and a clean exit."""
+
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
+
+from agv_scheduler.formats.document import read_document
+from agv_scheduler.formats.events import parse_script
+from agv_scheduler.formats.shop_file import parse_shop
+from agv_scheduler.formats.wire import decode
+from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.events import Event
+from agv_scheduler.nodes import topics
+from agv_scheduler.nodes.messages import status_message
+
+Value = TypeVar("Value", str, int, float, bool)
+Message = TypeVar("Message")
+
+COMPLAINT_LIFETIME = 5.0  # wall seconds for which a bad message stays in the diagnostics
+
+
+class FleetNode(Node):  # type: ignore[misc]
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.stopping = threading.Event()
+        shop_file = self.setting("shop", "", "Path of the shop file.")
+        if not shop_file:
+            raise InputError("give the path of a shop file", ("parameters", "shop"))
+        self.shop_document = read_document(Path(shop_file))
+        self.shop = parse_shop(self.shop_document)
+        self._complaints: dict[str, tuple[float, str]] = {}
+        self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self.every(1.0, self._publish_diagnostics)
+
+    def setting(self, name: str, default: Value, description: str, least: float | None = None) -> Value:
+        """Declare a read-only parameter. A whole number is accepted for a real one."""
+        descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+        value: Any = self.declare_parameter(name, default, descriptor).value
+        value = float(value) if isinstance(default, float) and type(value) is int else value
+        if type(value) is not type(default):
+            raise InputError(f"expected a {type(default).__name__}, found {value!r}", ("parameters", name))
+        if least is not None and not float(value) >= least:
+            raise InputError(f"must be at least {least}, found {value}", ("parameters", name))
+        checked: Value = value
+        return checked
+
+    def script_setting(self) -> list[Event]:
+        events_file = self.setting("events", "", "Path of an events file to play.")
+        return parse_script(read_document(Path(events_file)), self.shop) if events_file else []
+
+    def every(self, wall_seconds: float, callback: Callable[[], None]) -> None:
+        """A timer that keeps running while simulated time stands still."""
+
+        def guarded() -> None:
+            with self.surviving(callback.__name__.strip("_")):
+                callback()
+
+        self.create_timer(wall_seconds, guarded, clock=self._wall_clock)
+
+    def listen(self, kind: type, topic: str, qos: QoSProfile, callback: Callable[[Any], None]) -> None:
+        def guarded(message: object) -> None:
+            with self.surviving(topic):
+                callback(message)
+
+        self.create_subscription(kind, topic, guarded, qos)
+
+    def listen_json(
+        self, kind: type[Message], topic: str, qos: QoSProfile, callback: Callable[[Message], None]
+    ) -> None:
+        self.listen(String, topic, qos, lambda message: callback(decode(kind, message.data)))
+
+    @contextmanager
+    def surviving(self, source: str) -> Iterator[None]:
+        """A bad message never kills a node: it is logged, and shown in the diagnostics."""
+        try:
+            yield
+        except Exception as error:
+            now, expected = time.monotonic(), isinstance(error, InputError)
+            if now - self._complaints.get(source, (-COMPLAINT_LIFETIME, ""))[0] >= COMPLAINT_LIFETIME:
+                self._complaints[source] = now, str(error) if expected else repr(error)
+                self.get_logger().error(f"{source}: {error if expected else traceback.format_exc()}")
+
+    def findings(self) -> list[DiagnosticStatus]:
+        """What is wrong at the moment, for `/diagnostics`."""
+        return []
+
+    def close(self) -> None:
+        """Release what the node holds besides ROS entities."""
+
+    def _publish_diagnostics(self) -> None:
+        fresh = time.monotonic() - COMPLAINT_LIFETIME
+        statuses = self.findings() + [
+            status_message(source, DiagnosticStatus.WARN, f"ignored: {text}")
+            for source, (at, text) in list(self._complaints.items())
+            if at > fresh
+        ]
+        for status in statuses:
+            status.name = f"{self.get_name()}: {status.name}"
+        array = DiagnosticArray(status=[status_message(self.get_name(), DiagnosticStatus.OK, "running"), *statuses])
+        array.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+
+
+def spin(node: FleetNode) -> None:
+    """Run callbacks until `node.stopping` is set."""
+    try:
+        from rclpy.experimental import EventsExecutor as Executor  # half the CPU time, where it exists
+    except ImportError:
+        Executor = SingleThreadedExecutor
+    executor = Executor()
+    executor.add_node(node)
+    try:
+        while not node.stopping.is_set():
+            executor.spin_until_future_complete(rclpy.Future(), 0.1)
+    finally:
+        executor.shutdown()
+
+
+@contextmanager
+def running(make_node: Callable[[], Any], arguments: list[str] | None = None) -> Iterator[Any]:
+    """Start ROS and a node. Ctrl-C and SIGTERM set `stopping`, so that no callback is cut off halfway."""
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    node, handlers = None, {}
+    try:
+        node = make_node()
+        stopping = node.stopping
+        handlers = {
+            number: signal.signal(number, lambda *_: stopping.set()) for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        yield node
+    finally:
+        if node:
+            node.close()
+            node.destroy_node()
+        rclpy.try_shutdown()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def main_of(node_type: Callable[[], FleetNode]) -> None:
+    try:
+        with running(node_type) as node:
+            spin(node)
+    except KeyboardInterrupt:
+        pass
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,108 @@
+"""Standard ROS messages, to and from the model."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry, Path
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import String
+
+from agv_scheduler.formats.wire import encode
+from agv_scheduler.model.commands import Route
+from agv_scheduler.model.errors import InputError, require_known
+from agv_scheduler.model.state import MachineReport, Pose, VehicleReport
+
+POSE_TYPES = {kind.__name__: kind for kind in (PoseStamped, Odometry, PoseWithCovarianceStamped)}
+PHASES = ("idle", "running", "done", "aborted")
+
+
+def json_message(message: object) -> String:
+    return String(data=encode(message))
+
+
+def time_message(seconds: float) -> Time:
+    whole, nanoseconds = divmod(round(min(max(seconds, 0.0), 2**31 - 1) * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
+
+
+def pose_message(pose: Pose, frame: str, seconds: float) -> PoseStamped:
+    message = PoseStamped()
+    message.header.frame_id, message.header.stamp = frame, time_message(seconds)
+    message.pose.position.x, message.pose.position.y = pose.x, pose.y
+    message.pose.orientation.z, message.pose.orientation.w = math.sin(pose.heading / 2), math.cos(pose.heading / 2)
+    return message
+
+
+def read_pose(message: Any, frame: str) -> Pose:
+    if message.header.frame_id.lstrip("/") not in ("", frame):
+        raise InputError(f"the pose is in the frame {message.header.frame_id!r}, not {frame!r}")
+    pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
+    q = pose.orientation
+    heading = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
+    return Pose(pose.position.x, pose.position.y, heading)
+
+
+def battery_message(charge: float, seconds: float) -> BatteryState:
+    unmeasured = dict.fromkeys(("voltage", "temperature", "current", "charge", "capacity", "design_capacity"), math.nan)
+    message = BatteryState(percentage=charge, present=True, **unmeasured)
+    message.header.stamp = time_message(seconds)
+    return message
+
+
+def read_charge(message: BatteryState) -> float:
+    """`percentage` runs from 0 to 1, as its definition says. Without it, charge over capacity."""
+    if math.isnan(message.percentage) and message.capacity > 0:
+        return float(message.charge / message.capacity)
+    return float(message.percentage)
+
+
+def status_message(name: str, level: bytes, text: str, **values: object) -> DiagnosticStatus:
+    pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+    return DiagnosticStatus(level=level, name=name, message=text, hardware_id=name, values=pairs)
+
+
+def vehicle_message(name: str, report: VehicleReport) -> DiagnosticStatus:
+    values = {key: value for key, value in asdict(report).items() if key != "fault"}
+    return status_message(name, DiagnosticStatus.ERROR if report.fault else DiagnosticStatus.OK, report.fault, **values)
+
+
+def read_vehicle(message: DiagnosticStatus) -> VehicleReport:
+    values = {pair.key: pair.value for pair in message.values}
+    fault = (message.message or "error") if message.level == DiagnosticStatus.ERROR else ""
+    node, action, load = (values.get(key, "") for key in ("node", "action", "load"))
+    return VehicleReport(_whole(values, "step"), node, action, load, fault)
+
+
+def machine_message(name: str, report: MachineReport) -> DiagnosticStatus:
+    values = {key: value for key, value in asdict(report).items() if key != "down"}
+    level, text = (DiagnosticStatus.ERROR, "down") if report.down else (DiagnosticStatus.OK, report.phase)
+    return status_message(name, level, text, **values)
+
+
+def read_machine(message: DiagnosticStatus) -> MachineReport:
+    values: dict[str, Any] = {pair.key: pair.value for pair in message.values}
+    phase, down = values.get("phase", "idle"), message.level == DiagnosticStatus.ERROR
+    require_known("phase", phase, PHASES, ("values",))
+    return MachineReport(down, values.get("command", ""), values.get("job", ""), _whole(values, "index"), phase)
+
+
+def path_message(route: Route, frame: str, epoch: float, now: float) -> Path:
+    """The released steps, each stamped with its planned arrival and facing the way that it is reached."""
+    path = Path()
+    path.header.frame_id, path.header.stamp = frame, time_message(epoch + now)
+    released = [step for step in route.steps if step.number <= route.released]
+    headings = [math.atan2(b.y - a.y, b.x - a.x) for a, b in zip(route.steps, route.steps[1:], strict=False)] or [0.0]
+    for step, heading in zip(released, [headings[0], *headings], strict=False):
+        path.poses.append(pose_message(Pose(step.x, step.y, heading), frame, epoch + step.arrive))
+    return path
+
+
+def _whole(values: dict[str, str], key: str) -> int:
+    text = values.get(key) or "0"
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise InputError(f"expected a whole number, found {text!r:.40}", ("values", key))
+    return int(text)

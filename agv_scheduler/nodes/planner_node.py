@@ -1,0 +1,136 @@
+"""The plant's state in, schedules out. Callbacks only post messages; a thread plans, and another searches."""
+
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from agv_scheduler.fleet.planner import Planner, PlannerSettings, Search
+from agv_scheduler.formats.wire import decode
+from agv_scheduler.model.commands import TrafficOutlook
+from agv_scheduler.model.errors import require_known
+from agv_scheduler.model.schedule import LiveSchedule
+from agv_scheduler.model.state import OrderBook, PlantState
+from agv_scheduler.nodes import messages, topics
+from agv_scheduler.nodes.base import FleetNode, main_of
+from agv_scheduler.solvers import SOLVERS
+from agv_scheduler.solvers.budget import Stop
+from agv_scheduler.solvers.solve import Result, cores, solve
+from agv_scheduler.solvers.warm_up import warm_up
+from agv_scheduler.traffic.site import Site
+
+INPUTS: dict[str, type[OrderBook | TrafficOutlook | PlantState]] = {
+    topics.ORDERS: OrderBook,
+    topics.TRAFFIC: TrafficOutlook,
+    topics.PLANT_STATE: PlantState,
+}
+
+
+class PlannerNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("planner")
+        self._solver = self.setting("solver", "auto", f"One of {', '.join(SOLVERS)}.")
+        require_known("solver", self._solver, SOLVERS, ("parameters", "solver"))
+        self._seed = self.setting("seed", 0, "Seed of the search.")
+        self._time_limit = self.setting("time_limit", 0.5, "Wall seconds for each search.", least=0)
+        self._workers = self.setting("workers", max(1, cores() - 1), "Search threads.", least=1)
+        settings = PlannerSettings(
+            self.setting(
+                "margin", PlannerSettings.margin, "Share of the time left that a new plan must gain.", least=0
+            ),
+            self.setting(
+                "drift_limit", PlannerSettings.drift_limit, "Seconds off the plan that start a re-plan.", least=0
+            ),
+        )
+        with self.shop_document.blamed():
+            self._planner = Planner(Site(self.shop), settings)
+        warm_up()
+        self._inbox: dict[str, tuple[float, str]] = {}
+        self._news = threading.Event()
+        self._search: tuple[Future[Result], threading.Event] | None = None
+        self._blocked: dict[str, str] = {}
+        self._schedules = self.create_publisher(String, topics.SCHEDULE, topics.LATCHED)
+        for topic in INPUTS:
+            self.listen(String, topic, topics.LATCHED, partial(self._on_message, topic))
+        self.create_service(Trigger, topics.REPLAN, self._on_replan)
+        self._searcher = ThreadPoolExecutor(1)
+        self._thread = threading.Thread(target=self._plan_until_stopped, daemon=True)
+        self._thread.start()
+
+    def findings(self) -> list[DiagnosticStatus]:
+        return [messages.status_message(job, DiagnosticStatus.WARN, why) for job, why in self._blocked.items()]
+
+    def close(self) -> None:
+        self.stopping.set()
+        self._news.set()
+        self._thread.join()
+        self._cancel_search()
+        self._searcher.shutdown()
+
+    def _on_message(self, topic: str, message: String) -> None:
+        self._inbox[topic] = time.perf_counter(), message.data
+        self._news.set()
+
+    def _on_replan(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._on_message(topics.REPLAN, String())
+        response.success, response.message = True, f"the next schedule on {topics.SCHEDULE} answers this request"
+        return response
+
+    def _plan_until_stopped(self) -> None:
+        while self._news.wait() and not self.stopping.is_set():
+            self._news.clear()
+            with self.surviving("planning"):
+                self._plan(self._read_inbox())
+
+    def _read_inbox(self) -> float:
+        """Hand over the latest message of each topic. Return when the oldest of them arrived."""
+        oldest = time.perf_counter()
+        for topic in (*INPUTS, topics.REPLAN):
+            if topic in self._inbox:
+                arrived, text = self._inbox.pop(topic)
+                oldest = min(oldest, arrived)
+                with self.surviving(topic):
+                    if topic == topics.REPLAN:
+                        self._planner.request("requested")
+                    else:
+                        self._planner.observe(decode(INPUTS[topic], text))
+        return oldest
+
+    def _plan(self, since: float) -> None:
+        self._publish(self._planner.review(), since)
+        if search := self._planner.take_search():
+            self._start_search(search)
+        elif self._search and self._search[0].done():
+            future, self._search = self._search[0], None
+            self._publish(self._planner.conclude(future.result().schedule), since)
+
+    def _start_search(self, search: Search) -> None:
+        self._cancel_search()
+        cancel, self._seed = threading.Event(), self._seed + 1
+        options = partial(solve, solver=self._solver, warm_start=search.warm_start, workers=self._workers)
+        future = self._searcher.submit(options, search.problem, Stop(self._time_limit, cancel=cancel), self._seed)
+        self._search = future, cancel
+        future.add_done_callback(lambda _: self._news.set())
+
+    def _cancel_search(self) -> None:
+        if self._search:
+            self._search[0].cancel()
+            self._search[1].set()
+
+    def _publish(self, schedule: LiveSchedule | None, since: float) -> None:
+        if schedule:
+            self._schedules.publish(messages.json_message(replace(schedule, latency=time.perf_counter() - since)))
+            self._blocked = schedule.blocked
+
+
+def main() -> None:
+    main_of(PlannerNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The arrays and timing rules that every method shares."""

@@ -1,0 +1,144 @@
+"""Builds a whole plan in one pass, by a priority rule, keeping whatever an earlier plan decided."""
+
+import numpy as np
+
+from agv_scheduler.compiled import inline_kernel, kernel
+from agv_scheduler.solvers.core.arrays import NO_RESOURCE, STOP, TIMING, Array, Instance, Plan, Totals
+from agv_scheduler.solvers.core.timing import (
+    assign_operation,
+    assign_trip,
+    job_end_mark,
+    must_charge,
+    needs_vehicle,
+    place_task,
+    rewind,
+)
+
+FIRST_COME, MOST_WORK_LEFT, LEAST_WORK_LEFT, SHORTEST_NEXT, NEAREST_PICKUP, EARLIEST_DUE = RULES = range(6)
+
+# What an earlier plan says of a task: its start (NaN if it has none) and its resource.
+HINT = np.dtype([("start", "f8"), ("resource", "i4")], align=True)
+
+
+@kernel
+def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_below: float) -> Totals:
+    """Fill in `plan`. A vehicle without a hint charges in full once it is under `charge_below`."""
+    tasks, count = plan.tasks, len(plan.order)
+    timings, stops = np.zeros(len(tasks), TIMING), np.zeros(len(tasks), STOP)
+    resources = instance.resources.copy()
+    totals = rewind(instance, plan, timings, resources)
+    queued = np.zeros(len(resources))  # work sent to each machine and not yet placed
+    work_left = _work_left(instance, plan)
+    waiting = np.array([tasks[count + job].after for job in range(len(instance.jobs))])
+    for position in range(count):
+        job = _next_job(instance, tasks, waiting, timings, resources, hints, work_left, rule)
+        number = waiting[job]
+        task = tasks[number]
+        if task.is_trip:
+            ready = timings[task.before].end
+            if task.after != job_end_mark(tasks):
+                _choose_machine(instance, tasks, task.after, ready, resources, queued, hints[task.after].resource)
+            vehicle = hints[number].resource
+            if vehicle == NO_RESOURCE and needs_vehicle(tasks, number):
+                vehicle = _nearest_free_vehicle(instance, tasks[task.before].place, ready, resources)
+            assign_trip(instance, tasks, number, vehicle)
+            if instance.energy.limited and task.resource != NO_RESOURCE and np.isnan(hints[number].start):
+                low = resources[vehicle].level < charge_below or must_charge(instance, task, ready, resources[vehicle])
+                task.charge = 1.0 if low else 0.0
+        else:
+            queued[task.resource] -= task.duration
+        totals = place_task(instance, tasks, number, timings, resources, stops, totals)
+        plan.order[position], waiting[job] = number, task.after
+    return totals
+
+
+@kernel
+def _work_left(instance: Instance, plan: Plan) -> Array:
+    """For each task, the least processing time from it to the end of its job."""
+    work = np.zeros(len(plan.tasks))
+    for number in range(len(plan.order) - 1, -1, -1):
+        task = plan.tasks[number]
+        shortest = 0.0 if task.is_trip else np.inf
+        for choice in range(task.first_choice, task.first_choice + task.choices):
+            shortest = min(shortest, instance.choices[choice].duration)
+        work[number] = shortest + work[task.after]
+    return work
+
+
+@inline_kernel
+def _next_job(
+    instance: Instance,
+    tasks: Array,
+    waiting: Array,
+    timings: Array,
+    resources: Array,
+    hints: Array,
+    work_left: Array,
+    rule: int,
+) -> int:
+    """The job whose next task can start first; the rule breaks ties."""
+    vehicle_free, vehicle_place = np.inf, 0
+    for vehicle in range(instance.first_vehicle, instance.first_charger):
+        if resources[vehicle].free < vehicle_free:
+            vehicle_free, vehicle_place = resources[vehicle].free, resources[vehicle].place
+    best, best_key = -1, (np.inf, np.inf)
+    for job in range(len(waiting)):
+        number = waiting[job]
+        if number == job_end_mark(tasks):
+            continue
+        task = tasks[number]
+        if task.on_board:
+            return job
+        ready = timings[task.before].end
+        start = hints[number].start
+        if np.isnan(start):
+            start = max(ready, vehicle_free if task.is_trip else resources[task.resource].free)
+        if best >= 0 and start > best_key[0]:
+            continue
+        rank = ready
+        if rule == MOST_WORK_LEFT:
+            rank = -work_left[number]
+        elif rule == LEAST_WORK_LEFT:
+            rank = work_left[number]
+        elif rule == SHORTEST_NEXT:
+            rank = work_left[number] - work_left[tasks[task.after].after]
+        elif rule == NEAREST_PICKUP and task.is_trip:
+            rank = instance.travel[vehicle_place, tasks[task.before].place]
+        elif rule == EARLIEST_DUE:
+            rank = min(instance.jobs[job].due, 1e12) + work_left[number] * 1e-3
+        if best < 0 or (start, rank) < best_key:
+            best, best_key = job, (start, rank)
+    return best
+
+
+@inline_kernel
+def _choose_machine(
+    instance: Instance, tasks: Array, operation: int, ready: float, resources: Array, queued: Array, hinted: int
+) -> None:
+    """Take the hinted machine if it is eligible, else the one that would finish first."""
+    task = tasks[operation]
+    origin = tasks[tasks[task.before].before].place
+    best, soonest = task.first_choice, np.inf
+    for number in range(task.first_choice, task.first_choice + task.choices):
+        choice = instance.choices[number]
+        arrival = ready if choice.place == origin else ready + instance.travel[origin, choice.place]
+        arrival += 0.0 if choice.place == origin else 2 * instance.handling
+        end = max(arrival, resources[choice.resource].free + queued[choice.resource]) + choice.duration
+        if choice.resource == hinted:
+            end = -np.inf
+        if end < soonest:
+            best, soonest = number, end
+    assign_operation(instance, tasks, operation, best)
+    queued[task.resource] += task.duration
+
+
+@inline_kernel
+def _nearest_free_vehicle(instance: Instance, origin: int, ready: float, resources: Array) -> int:
+    """The vehicle that can pick up first; among those in time, the nearest."""
+    best, best_key = instance.first_vehicle, (np.inf, np.inf)
+    for number in range(instance.first_vehicle, instance.first_charger):
+        approach = instance.travel[resources[number].place, origin]
+        key = (max(ready, resources[number].free + approach), approach)
+        if key < best_key:
+            best, best_key = number, key
+    return best

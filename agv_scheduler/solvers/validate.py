@@ -1,0 +1,124 @@
+"""A slow, plain check of a schedule against its problem. It shares no code with the kernels."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from agv_scheduler.model.problem import OpenJob, Problem
+from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
+
+TOLERANCE = 1e-6
+
+Key = tuple[str, int]
+
+
+def validate(problem: Problem, schedule: Schedule) -> list[str]:
+    """Every rule that the schedule breaks, in words. A valid schedule gives an empty list."""
+    faults = list(_unknown_names(problem, schedule))
+    if faults:
+        return faults
+    operations = {(op.job, op.index): op for op in schedule.operations}
+    transports = {(trip.job, trip.index): trip for trip in schedule.transports}
+    if len(operations) + len(transports) < len(schedule.operations) + len(schedule.transports):
+        faults.append("an operation or a transport stands twice")
+    for job in problem.jobs:
+        faults += _job_faults(problem, job, operations, transports)
+    faults += [f"{job}[{index}] is not asked for" for job, index in (*operations, *transports)]
+    for name, machine in problem.machines.items():
+        faults += _overlaps(name, machine.free_at, [op for op in schedule.operations if op.machine == name])
+    for charger in problem.chargers if problem.scarce_chargers else ():
+        faults += _overlaps(charger.place, charger.free_at, [c for c in schedule.charges if c.charger == charger.place])
+    stints: dict[str, list[Transport | Charge]] = defaultdict(list)
+    both: list[Transport | Charge] = [*schedule.charges, *schedule.transports]
+    for stint in both:
+        stints[stint.vehicle].append(stint)
+    for name, own in stints.items():
+        faults += _vehicle_faults(problem, name, sorted(own, key=_times))
+    ends = [op.end for op in schedule.operations] + [trip.dropoff for trip in schedule.transports]
+    ends += [job.ready_at for job in problem.jobs if not job.operations and problem.exit_of(job)]
+    if abs(max(ends, default=0.0) - schedule.makespan) > TOLERANCE:
+        faults.append(f"the makespan is {max(ends, default=0.0)}, not {schedule.makespan}")
+    return faults
+
+
+def _unknown_names(problem: Problem, schedule: Schedule) -> Iterator[str]:
+    named = {
+        "machine": {op.machine for op in schedule.operations} - set(problem.machines),
+        "vehicle": {s.vehicle for group in (schedule.transports, schedule.charges) for s in group}
+        - set(problem.vehicles),
+        "place": {end for trip in schedule.transports for end in (trip.origin, trip.target)} - set(problem.places),
+        "charger": {charge.charger for charge in schedule.charges} - {c.place for c in problem.chargers},
+    }
+    return (f"unknown {kind} {name!r}" for kind, names in named.items() for name in sorted(names))
+
+
+def _job_faults(
+    problem: Problem, job: OpenJob, operations: dict[Key, Operation], transports: dict[Key, Transport]
+) -> Iterator[str]:
+    """Follow the job from place to place, removing what it uses from both mappings."""
+    place, ready, carrier = job.place, job.ready_at, job.carrier
+    for index, choices in enumerate((*job.operations, None), job.done):
+        label = f"{job.id}[{index}]"
+        operation = operations.pop((job.id, index), None) if choices else None
+        if choices and not operation:
+            yield f"{label} is missing"
+            return
+        target = problem.machines[operation.machine].place if operation else problem.exit_of(job)
+        if target is not None and (target != place or carrier):
+            trip = transports.pop((job.id, index), None)
+            if not trip or (trip.origin, trip.target) != (place, target):
+                yield f"{label} is not carried from {place} to {target}"
+                return
+            least = problem.time_between(place, target) + problem.handling_time * (1 if carrier else 2)
+            if carrier not in (None, trip.vehicle):
+                yield f"{label} is on board {carrier}, not {trip.vehicle}"
+            if trip.pickup < ready - TOLERANCE:
+                yield f"{label} is picked up before it is ready"
+            if trip.dropoff < trip.pickup + least - TOLERANCE:
+                yield f"{label} is carried too fast"
+            place, ready, carrier = target, trip.dropoff, None
+        if operation and choices:
+            if operation.machine not in choices:
+                yield f"{label} cannot be done on {operation.machine}"
+            elif abs(operation.end - operation.start - choices[operation.machine]) > TOLERANCE:
+                yield f"{label} has the wrong duration"
+            if operation.start < ready - TOLERANCE:
+                yield f"{label} starts before the job is there"
+            ready = operation.end
+
+
+def _overlaps(name: str, free_at: float, uses: Sequence[Operation | Charge]) -> Iterator[str]:
+    spans = [(free_at, free_at), *sorted((use.start, use.end) for use in uses)]
+    return (f"{name} is still busy at {start}" for (_, end), (start, _) in pairwise(spans) if start < end - TOLERANCE)
+
+
+def _times(stint: Transport | Charge) -> tuple[float, float]:
+    times = (stint.start, stint.end) if isinstance(stint, Charge) else (stint.pickup, stint.dropoff)
+    return round(times[0], 7), round(times[1], 7)
+
+
+def _vehicle_faults(problem: Problem, name: str, stints: list[Transport | Charge]) -> Iterator[str]:
+    vehicle, battery = problem.vehicles[name], problem.battery and problem.battery.as_fractions()
+    place, free, level = vehicle.place, vehicle.free_at, vehicle.charge
+    load = next((job.id for job in problem.jobs if job.carrier == name), None)
+    for stint in stints:
+        start, end = _times(stint)
+        origin, target = (stint.charger,) * 2 if isinstance(stint, Charge) else (stint.origin, stint.target)
+        approach = problem.time_between(place, origin)
+        if start < free + approach - TOLERANCE:
+            yield f"{name} cannot be at {origin} by {start}"
+        if load and (isinstance(stint, Charge) or stint.job != load):
+            yield f"{name} must first drop {load}"
+        if battery:
+            level -= battery.empty * approach + battery.idle * max(0.0, start - free - approach)
+            floor = 0.0
+            if isinstance(stint, Transport):
+                level -= battery.loaded * (end - start)
+                if problem.scarce_chargers and not load:
+                    nearest = min(problem.time_between(target, charger.place) for charger in problem.chargers)
+                    floor = battery.reserve + battery.empty * nearest
+            if level < floor - TOLERANCE:
+                yield f"{name} has too little charge by {end}"
+            if isinstance(stint, Charge):
+                level = min(1.0, level + battery.charge_rate * (end - start))
+        place, free, load = target, end, None

@@ -1,0 +1,18 @@
+"""Compiles the kernels, or loads them from the cache, before any clock starts."""
+
+import numpy as np
+
+from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
+from agv_scheduler.solvers.budget import Stop
+from agv_scheduler.solvers.solve import solve
+
+
+def warm_up() -> None:
+    problem = Problem(
+        places=("store", "dock"),
+        travel=1 - np.eye(2),
+        machines={"lathe": Station("dock")},
+        vehicles={"cart": VehicleStart("store")},
+        jobs=(OpenJob("shaft", ({"lathe": 1.0},), "store"),),
+    )
+    solve(problem, Stop(iterations=1), workers=1)

@@ -1,0 +1,1 @@
+"""Reservations, time-window search and release order."""

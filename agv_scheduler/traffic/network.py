@@ -1,0 +1,158 @@
+"""The lane map as the router sees it: points, segments, and which of them conflict.
+
+Lanes are cut into segments about a vehicle long, so that vehicles can follow each other. Points and
+segments are the resources, numbered in that order. An arc is a segment in one direction.
+"""
+
+import heapq
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agv_scheduler.compiled import kernel
+from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.lane_map import LaneMap
+from agv_scheduler.model.shop import VehicleModel
+from agv_scheduler.traffic.geometry import Floats, Integers, close_pairs
+
+Flags = NDArray[np.bool_]
+
+SHORTEST_SEGMENT = 1.0  # metres, unless the lane itself is shorter
+MOST_SEGMENTS = 500_000
+
+
+class Graph(NamedTuple):
+    """Arcs are sorted by tail. Each `first_*` array gives the slices of the array after it."""
+
+    first_out: Integers
+    head: Integers
+    tail: Integers
+    segment: Integers
+    duration: Floats
+    heading: Floats
+    first_in: Integers
+    arcs_in: Integers
+    first_conflict: Integers
+    conflicts: Integers
+    turn_rate: float
+
+
+class Network:
+    def __init__(self, lane_map: LaneMap, model: VehicleModel) -> None:
+        self.point_of = {name: number for number, name in enumerate(lane_map.nodes)}
+        positions, chains = self._cut_lanes(lane_map, max(SHORTEST_SEGMENT, 1.2 * model.clearance))
+        self.positions: Floats = np.array(positions, float)
+        self.names = [*lane_map.nodes, *[""] * (len(positions) - len(lane_map.nodes))]
+        ends: list[tuple[int, int]] = []
+        arcs = []
+        for number, (lane, chain) in enumerate(zip(lane_map.lanes, chains, strict=True)):
+            for tail, head in pairwise(chain):
+                resource = len(positions) + len(ends)
+                ends.append((tail, head))
+                arcs.append((tail, head, resource, number))
+                if not lane.one_way:
+                    arcs.append((head, tail, resource, number))
+        tails, heads, segments, self._lanes = np.array(sorted(arcs), np.int32).T.copy()
+        self.speeds: Floats = np.array([min(model.speed, lane.speed) for lane in lane_map.lanes], float)[self._lanes]
+        along = self.positions[heads] - self.positions[tails]
+        shapes = np.vstack([np.hstack([self.positions] * 2), self.positions[np.array(ends)].reshape(-1, 4)])
+        ones, others = close_pairs(shapes, float(model.clearance))
+        self.resource_count = len(shapes)
+        self.graph = Graph(
+            first_out=_slice_starts(tails, len(positions)),
+            head=heads,
+            tail=tails,
+            segment=segments,
+            duration=np.hypot(along[:, 0], along[:, 1]) / self.speeds,
+            heading=np.arctan2(along[:, 1], along[:, 0]),
+            first_in=_slice_starts(heads, len(positions)),
+            arcs_in=np.argsort(heads, kind="stable").astype(np.int32),
+            first_conflict=_slice_starts(ones, len(shapes)),
+            conflicts=others[np.argsort(ones, kind="stable")],
+            turn_rate=float(model.turn_rate),
+        )
+        self._times_to: dict[tuple[int, ...], Floats] = {}
+        self._shut = self._all_open = self.no_arcs()
+
+    def no_arcs(self) -> Flags:
+        return np.zeros(len(self.graph.head), bool)
+
+    def times_to(self, goals: Iterable[int], shut: Flags | None = None) -> Floats:
+        """The free-flow time from every point to the nearest goal, without the `shut` arcs.
+
+        Results are kept until another `shut` is given, so do not change that array in place.
+        """
+        shut = self._all_open if shut is None else shut
+        if shut is not self._shut and not np.array_equal(shut, self._shut):
+            self._times_to = {}
+        self._shut = shut
+        key = tuple(goals)
+        if key not in self._times_to:
+            self._times_to[key] = _times_to(self.graph, np.array(key, np.int32), self._shut)
+        return self._times_to[key]
+
+    def times_from(self, origin: int, shut: Flags) -> Floats:
+        graph = self.graph
+        mirrored = graph._replace(
+            tail=graph.head, first_in=graph.first_out, arcs_in=np.arange(len(shut), dtype=np.int32)
+        )
+        return _times_to(mirrored, np.array([origin], np.int32), shut)
+
+    def nearest_point(self, x: float, y: float, named: bool = False) -> tuple[int, float]:
+        candidates = self.positions[: len(self.point_of)] if named else self.positions
+        distances = np.hypot(candidates[:, 0] - x, candidates[:, 1] - y)
+        return int(distances.argmin()), float(distances.min())
+
+    def entries_of(self, lanes: Iterable[int]) -> Flags:
+        """The arcs that lead into these lanes. Shutting only them lets a vehicle inside get out."""
+        entries: Flags = np.isin(self._lanes, list(lanes)) & (self.graph.tail < len(self.point_of))
+        return entries
+
+    def arcs_near(self, resources: Iterable[int]) -> Flags:
+        """The arcs that cannot be driven while these resources are held."""
+        near = np.zeros(self.resource_count, bool)
+        for resource in resources:
+            near[self.conflicts_of(resource)] = True
+        return near[self.graph.segment]
+
+    def conflicts_of(self, resource: int) -> Integers:
+        return self.graph.conflicts[self.graph.first_conflict[resource] : self.graph.first_conflict[resource + 1]]
+
+    def _cut_lanes(self, lane_map: LaneMap, spacing: float) -> tuple[list[tuple[float, float]], list[list[int]]]:
+        pieces = [max(1, math.floor(lane_map.length(lane) / spacing + 1e-9)) for lane in lane_map.lanes]
+        if sum(pieces) > MOST_SEGMENTS:
+            kilometres = sum(map(lane_map.length, lane_map.lanes)) / 1000
+            raise InputError(f"its lanes add up to {kilometres:,.0f} km; are the coordinates in metres?", ("map",))
+        positions, chains = list(lane_map.nodes.values()), []
+        for lane, count in zip(lane_map.lanes, pieces, strict=True):
+            (x1, y1), (x2, y2) = lane_map.nodes[lane.start], lane_map.nodes[lane.end]
+            inner = range(len(positions), len(positions) + count - 1)
+            positions += [(x1 + (x2 - x1) * k / count, y1 + (y2 - y1) * k / count) for k in range(1, count)]
+            chains.append([self.point_of[lane.start], *inner, self.point_of[lane.end]])
+        return positions, chains
+
+
+def _slice_starts(owners: Integers, count: int) -> Integers:
+    return np.concatenate([[0], np.bincount(owners, minlength=count).cumsum()]).astype(np.int32)
+
+
+@kernel
+def _times_to(graph: Graph, goals: Integers, shut: Flags) -> Floats:
+    times = np.full(len(graph.first_out) - 1, np.inf)
+    frontier = [(0.0, goal) for goal in goals]
+    for goal in goals:
+        times[goal] = 0.0
+    while frontier:
+        time, point = heapq.heappop(frontier)
+        if time > times[point]:
+            continue
+        for slot in range(graph.first_in[point], graph.first_in[point + 1]):
+            arc = graph.arcs_in[slot]
+            if not shut[arc] and time + graph.duration[arc] < times[graph.tail[arc]]:
+                times[graph.tail[arc]] = time + graph.duration[arc]
+                heapq.heappush(frontier, (time + graph.duration[arc], graph.tail[arc]))
+    return times

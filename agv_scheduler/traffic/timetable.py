@@ -1,0 +1,188 @@
+"""All vehicles' routes: search for one, book it, and release it step by step."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from agv_scheduler.traffic import claims, search
+from agv_scheduler.traffic.claims import INDEFINITE, NOBODY, STEP, Claims, Records, Routes
+from agv_scheduler.traffic.geometry import Floats, Integers
+from agv_scheduler.traffic.network import Flags, Network
+
+MOST_STOPS = 2
+
+
+class Stop(NamedTuple):
+    point: int
+    not_before: float = 0.0
+    dwell: float = 0.0
+
+
+class Candidate(NamedTuple):
+    """A route that starts at the vehicle's last released step. It holds until the timetable next changes."""
+
+    steps: Records
+    stop_steps: Integers
+
+    @property
+    def finish(self) -> float:
+        """When the last stop is over; without stops, the arrival."""
+        return stop_end(self.steps[self.stop_steps[-1] if len(self.stop_steps) else -1])
+
+
+def stop_end(step: Records) -> float:
+    return float(max(step["arrive"], step["not_before"]) + step["dwell"])
+
+
+class Timetable:
+    """Steps have numbers that only grow, so a late report still means the same step after a new booking."""
+
+    def __init__(self, network: Network, starts: Sequence[int], resting_places: Sequence[int]) -> None:
+        count = len(starts)
+        self.network, self.resting_places = network, tuple(resting_places)
+        self.shut: Flags = network.no_arcs()
+        self.waits_for: Integers = np.full(count, NOBODY, np.int32)
+        self.headings: Floats = np.zeros(count)
+        steps = np.zeros((count, 64), STEP)
+        steps["point"][:, 0], steps["arc"][:, 0], steps["depart"][:, 0] = starts, search.NO_ARC, math.inf
+        self._routes = Routes(steps, np.ones(count, np.int32), np.zeros(count, np.int32), np.zeros(count, np.int32))
+        self._first_number: Integers = np.zeros(count, np.int32)
+        self._index: Claims | None = None
+        self._space = self._workspace(0)
+        self._space_fits = False
+
+    def reached(self, vehicle: int) -> int:
+        return int(self._first_number[vehicle] + self._routes.reached[vehicle])
+
+    def released(self, vehicle: int) -> int:
+        return int(self._first_number[vehicle] + self._routes.released[vehicle])
+
+    def last(self, vehicle: int) -> int:
+        return int(self._first_number[vehicle] + self._routes.length[vehicle]) - 1
+
+    def step(self, vehicle: int, number: int) -> Records:
+        return self._routes.steps[vehicle, number - self._first_number[vehicle]]
+
+    def remaining(self, vehicle: int) -> Records:
+        """The steps from the one last reached."""
+        return self._routes.steps[vehicle, self._routes.reached[vehicle] : self._routes.length[vehicle]]
+
+    def front(self, vehicle: int, now: float) -> tuple[int, float]:
+        """The end of what is released, where any new route must start, and when the vehicle will be there."""
+        step = self._routes.steps[vehicle, self._routes.released[vehicle]]
+        standing = self._routes.released[vehicle] == self._routes.reached[vehicle]
+        return int(step["point"]), now if standing else float(step["arrive"])
+
+    def time_between(self, origin: int, goals: Sequence[int]) -> float:
+        """The free-flow time to the nearest goal, around whatever is shut."""
+        return float(self.network.times_to(goals, self.shut)[origin])
+
+    def held(self, vehicle: int) -> list[int]:
+        """The resources that were released to the vehicle and that it has not left."""
+        steps = self.remaining(vehicle)[: self.released(vehicle) - self.reached(vehicle) + 1]
+        return [*steps["point"].tolist(), *self.network.graph.segment[steps["arc"][1:]].tolist()]
+
+    def report(self, vehicle: int, number: int) -> None:
+        """Take note that the vehicle has reached a step. Reports that are old or beyond its release change nothing."""
+        if self.reached(vehicle) < number <= self.released(vehicle):
+            self._routes.reached[vehicle] = number - self._first_number[vehicle]
+
+    def forecast(self, leave_at: Sequence[float], now: float) -> None:
+        claims.forecast(self.network.graph, self._routes, self.shut, np.array(leave_at, float), float(now))
+
+    def release(self, limits: Sequence[int], lookahead: float) -> list[int]:
+        """Release what the order allows, up to each vehicle's limit. Return the vehicles that got more."""
+        before = self._routes.released.copy()
+        rows = np.array(limits, np.int32) - self._first_number
+        claims.release(
+            self.network.graph, self._routes, self._claims(), self.shut, rows, float(lookahead), self.waits_for
+        )
+        return [int(vehicle) for vehicle in np.flatnonzero(self._routes.released != before)]
+
+    def find(
+        self, vehicle: int, stops: Sequence[Stop], now: float, rest_at: Sequence[int] | None = None
+    ) -> Candidate | None:
+        """The earliest route through the stops to a resting place. The forecast must be up to date."""
+        point, time = self.front(vehicle, now)
+        if time > now + INDEFINITE / 2:
+            return None
+        graph, index = self.network.graph, self._claims()
+        if not self._space_fits and (needed := search.most_windows(graph, index)) > len(self._space.windows):
+            self._space = self._workspace(2 * needed)
+        self._space_fits = True
+        goals = [*([stop.point] for stop in stops), rest_at or self.resting_places]
+        times_to = np.array([self.network.times_to(goal, self.shut) for goal in goals])
+        arc = self.step(vehicle, self.released(vehicle))["arc"]
+        heading = float(self.headings[vehicle] if arc == search.NO_ARC else graph.heading[arc])
+        query = search.Query(
+            vehicle, point, float(time), heading, np.array([*map(tuple, stops)], search.STOP), times_to, self.shut
+        )
+        found = Candidate(*search.find_route(graph, self._routes, index, self._space, query))
+        return found if len(found.steps) else None
+
+    def book(self, vehicle: int, candidate: Candidate) -> list[int]:
+        """Replace the unreleased rest of the vehicle's route. Return the step number of each stop."""
+        front = self.released(vehicle)
+        kept = self.remaining(vehicle)[: front - self.reached(vehicle) + 1].copy()
+        for field in ("depart", "not_before", "dwell"):
+            kept[field][-1] = candidate.steps[field][0]
+        steps = np.concatenate([kept, candidate.steps[1:]], dtype=STEP)
+        if len(steps) > self._routes.steps.shape[1]:
+            wider = np.zeros((len(self._routes.length), 2 * len(steps)), STEP)
+            wider[:, : self._routes.steps.shape[1]] = self._routes.steps
+            self._routes = self._routes._replace(steps=wider)
+        self._first_number[vehicle] = self.reached(vehicle)
+        self._routes.steps[vehicle, : len(steps)] = steps
+        self._routes.length[vehicle], self._routes.reached[vehicle] = len(steps), 0
+        self._routes.released[vehicle] = len(kept) - 1
+        self._index = None
+        return [front + int(step) for step in candidate.stop_steps]
+
+    def find_past(
+        self, vehicle: int, stops: Sequence[Stop], resting: int, now: float, head_start: float
+    ) -> tuple[Candidate, Candidate] | None:
+        """Routes for a vehicle and for a resting one that is in its way. Both must be at the end of their routes."""
+        with self._trial():
+            self._routes.length[resting], self._index = self._routes.reached[resting], None
+            own = self.find(vehicle, stops, now + head_start)
+        if own is None:
+            return None
+        with self._trial():
+            self.book(vehicle, own)
+            other = self.find(resting, [], now)
+        return None if other is None else (own, other)
+
+    @contextmanager
+    def _trial(self) -> Iterator[None]:
+        saved = self._routes, self._first_number
+        self._routes, self._first_number = Routes(*(array.copy() for array in self._routes)), saved[1].copy()
+        try:
+            yield
+        finally:
+            (self._routes, self._first_number), self._index = saved, None
+
+    def _claims(self) -> Claims:
+        if self._index is None:
+            self._index, self._space_fits = claims.index_claims(self.network.graph, self._routes), False
+        return self._index
+
+    def _workspace(self, windows: int) -> search.Workspace:
+        resources = self.network.resource_count
+        return search.Workspace(
+            first_window=np.empty(resources, np.int32),
+            window_count=np.empty(resources, np.int32),
+            windows=np.empty(windows, search.WINDOW),
+            labels=np.empty((windows, MOST_STOPS + 1), search.LABEL),
+            used=np.zeros(1, np.int32),
+        )
+
+
+def warm_up(network: Network) -> None:
+    """Compile the kernels, or load them from the cache, before any vehicle depends on them."""
+    timetable = Timetable(network, [0], [0])
+    timetable.forecast([0.0], 0.0)
+    timetable.find(0, [], 0.0)
+    timetable.release([0], 1.0)

@@ -1,0 +1,40 @@
+# A floor for the laboratory of Sun et al. (2023). Their drawing is not available, so the lanes are
+# our own. At 1 m/s, the shortest drives between lu and m1 to m4 equal their Table 2 exactly.
+format: agv-map/1
+nodes:  # metres
+  lu: [-2, 0]
+  m1: [2, 14]
+  m2: [8, 6]
+  m3: [0, 10]
+  m4: [4, -2]
+  p1: [0, -2]
+  p2: [2, -2]
+  p3: [-2, 2]
+  a: [0, 0]
+  b: [2, 0]
+  c: [4, 0]
+  d: [6, 0]
+  e: [0, 2]
+  f: [0, 6]
+  g: [2, 6]
+  h: [6, 6]
+lanes:
+  # aisles
+  - [a, b]
+  - [b, c]
+  - [c, d]
+  - [a, e]
+  - [e, f]
+  - [f, g]
+  - [g, h]
+  - [b, g]
+  - [d, h]
+  # docks and parking
+  - [a, lu]
+  - [g, m1]
+  - [h, m2]
+  - [f, m3]
+  - [c, m4]
+  - [a, p1]
+  - [b, p2]
+  - [e, p3]

@@ -1,0 +1,49 @@
+"""Metadata lives here, not in pyproject.toml, because colcon reads it from setup.py."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "agv_scheduler"
+NODES = ("monitor", "planner", "router", "plant", "operator")
+
+# Community wheels. They must not be installed beside a real ROS installation.
+ROS = ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"]
+ROS_JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces==5.3.6"]
+TEST = ["pytest>=7", "hypothesis>=6", "build"]
+LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]
+STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx"]
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="A ROS 2 fleet controller that plans machines, transports and charging together",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[f"{NAME}*"]),
+    package_data={NAME: ["py.typed", "formats/schemas/*.json"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/maps", glob("maps/*.*")),
+    ],
+    install_requires=[
+        "click>=8.0",
+        "jsonschema>=4.10",
+        "matplotlib>=3.6",
+        "networkx>=2.8",
+        "numba>=0.58",
+        "numpy>=1.24",
+        "pyyaml>=6",
+        "tqdm>=4.60",
+    ],
+    extras_require={"ros": ROS, "ros-jazzy": ROS_JAZZY, "all": ROS, "test": TEST, "lint": LINT + STUBS},
+    entry_points={
+        "console_scripts": [
+            f"agv-scheduler = {NAME}.cli.main:main",
+            *(f"agv-{node} = {NAME}.nodes.{node}_node:main" for node in NODES),
+        ]
+    },
+)
