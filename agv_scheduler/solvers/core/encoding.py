@@ -58,22 +58,25 @@ class Encoding:
     def decode(self, plan: Plan) -> tuple[Schedule, Totals]:
         """Operations and transports come out in an order in which they can be executed."""
         totals, timings, stops = self.timed(plan)
-        ends, charged = timings["end"].tolist(), stops.tolist()
-        rows = plan.tasks[["resource", "origin", "target", "duration", "before"]].tolist()
+        # Rounding keeps times that are equal on paper equal in the schedule.
+        starts, ends = (
+            ((timings["end"] - plan.tasks["duration"]).round(9) + 0.0).tolist(),
+            timings["end"].round(9).tolist(),
+        )
+        rows, charged = plan.tasks[["resource", "origin", "target"]].tolist(), stops.tolist()
         operations, transports, charges = [], [], []
         for number in plan.order.tolist():
             job, index, is_trip = self.keys[number]
-            resource, origin, target, duration, before = rows[number]
-            name, end = self.resources[resource], ends[number]
-            start = max(end - duration, ends[before])
+            resource, origin, target = rows[number]
+            name, start, end = self.resources[resource], starts[number], ends[number]
             if not is_trip:
                 operations.append(Operation(job, index, name, start, end))
             elif resource != NO_RESOURCE:
                 transports.append(Transport(job, index, name, self.places[origin], self.places[target], start, end))
                 begun, ended, level, charger = charged[number]
                 if charger != NO_RESOURCE:
-                    charges.append(Charge(name, begun, ended, self.resources[charger], level))
-        return Schedule(totals.span, tuple(operations), tuple(transports), tuple(charges)), totals
+                    charges.append(Charge(name, round(begun, 9), round(ended, 9), self.resources[charger], level))
+        return Schedule(round(totals.span, 9), tuple(operations), tuple(transports), tuple(charges)), totals
 
     def _chain_tasks(self) -> tuple[Plan, Array]:
         rows: list[tuple[int, int, int, int, bool]] = []
@@ -90,8 +93,8 @@ class Encoding:
         count, jobs = len(rows), len(self.problem.jobs)
         tasks = np.zeros(count + jobs + 2, TASK)
         real, starts = tasks[:count], tasks[count:-2]
-        for field, column in zip(("job", "first_choice", "choices", "place", "is_trip"), zip(*rows, strict=True), strict=False):
-            real[field] = column
+        columns = np.array(rows, np.int32).reshape(-1, 5).T
+        real["job"], real["first_choice"], real["choices"], real["place"], real["is_trip"] = columns
         tasks["charger"], tasks["after"] = BEST_CHARGER, len(tasks) - 1
         numbers, job_of = np.arange(count), real["job"]
         first, last = np.diff(job_of, prepend=-1) != 0, np.diff(job_of, append=jobs) != 0
@@ -143,16 +146,17 @@ class Encoding:
     def _follow(self, earlier: Schedule, tasks: Array) -> Array:
         """Hints from an earlier schedule. Its charges go straight into `tasks`."""
         said: dict[TaskKey, tuple[float, int]] = {}
-        for operation in earlier.operations:
-            hint = operation.start, self._machine.get(operation.machine, NO_RESOURCE)
-            said[operation.job, operation.index, False] = hint
-            said[operation.job, operation.index, True] = operation.start, NO_RESOURCE
+        for rank, operation in enumerate(earlier.operations):
+            start = _sort_key(operation.start, operation.end, rank)
+            said[operation.job, operation.index, False] = start, self._machine.get(operation.machine, NO_RESOURCE)
+            said[operation.job, operation.index, True] = _sort_key(operation.start, operation.start, -1), NO_RESOURCE
         charges = defaultdict(list)
         for charge in sorted(earlier.charges, key=lambda charge: -charge.start):
             charges[charge.vehicle].append(charge)
         charge_before = {}
-        for trip in sorted(earlier.transports, key=lambda trip: trip.pickup):
-            said[trip.job, trip.index, True] = trip.pickup, self._vehicle.get(trip.vehicle, NO_RESOURCE)
+        for rank, trip in enumerate(sorted(earlier.transports, key=lambda trip: trip.pickup)):
+            start = _sort_key(trip.pickup, trip.dropoff, rank)
+            said[trip.job, trip.index, True] = start, self._vehicle.get(trip.vehicle, NO_RESOURCE)
             while charges[trip.vehicle] and charges[trip.vehicle][-1].end <= trip.pickup + 1e-6:
                 charge_before[trip.job, trip.index, True] = charges[trip.vehicle].pop()
         hints = np.array([said.get(key, (math.nan, NO_RESOURCE)) for key in self.keys], HINT)
@@ -163,3 +167,8 @@ class Encoding:
             if stop := charge_before.get(key):
                 tasks["charge"][number], tasks["charger"][number] = stop.level, chargers.get(stop.charger, BEST_CHARGER)
         return hints
+
+
+def _sort_key(start: float, end: float, rank: int) -> float:
+    """The start, nudged so that among equal starts the tasks that take no time come first, in their old order."""
+    return start + 1e-4 * (end > start) + 1e-8 * rank

@@ -1,0 +1,54 @@
+# Every target installs what it needs into a virtual environment of its own.
+# With a sourced ROS 2 that ROS is used; otherwise ROS comes from pinned wheels (WHEELS=ros or ros-jazzy).
+PYTHON ?= python3
+WHEELS ?= ros
+
+ifdef AMENT_PREFIX_PATH
+VENV ?= .venv-$(ROS_DISTRO)
+VENV_OPTIONS := --system-site-packages
+ROS_EXTRA :=
+# ROS's compiled message packages were built against the system's NumPy.
+PINS := $(shell $(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)" 2>/dev/null)
+else
+VENV ?= $(if $(filter ros,$(WHEELS)),.venv,.venv-$(WHEELS))
+ROS_EXTRA := [$(WHEELS)]
+# The wheels set these for their own environment; another environment's values would break it.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+endif
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS) --editable
+
+.PHONY: demo install test test-ros lint clean
+
+demo: install
+	$(BIN)/agv-scheduler demo
+
+install: $(VENV)/.installed
+	@$(BIN)/python -m agv_scheduler.cli.compile_kernels
+
+test: $(VENV)/.test install
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest $(PYTEST_ARGS)
+
+test-ros: PYTEST_ARGS += -m ros
+test-ros: test
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv .venv-* agv-demo build install log *.egg-info
+
+$(VENV)/.installed: setup.py
+	@echo "Installing into $(VENV) and compiling the kernels. The first time takes about two minutes."
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(INSTALL) '.$(ROS_EXTRA)'
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
+	$(INSTALL) '.[$*]'
+	touch $@

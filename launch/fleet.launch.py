@@ -1,0 +1,54 @@
+"""A fleet for any shop: `ros2 launch agv_scheduler fleet.launch.py shop:=my_shop.yaml`."""
+
+from pathlib import Path
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable, Shutdown
+from launch_ros.actions import Node
+
+from agv_scheduler.nodes.description import PACKAGE, PLANTS, FleetOptions, describe_fleet, isolation
+from agv_scheduler.solvers import SOLVERS
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("shop", description="Path of the shop file."),
+            DeclareLaunchArgument("plant", default_value="sim", choices=list(PLANTS)),
+            DeclareLaunchArgument("solver", default_value="auto", choices=list(SOLVERS)),
+            DeclareLaunchArgument("events", default_value="", description="Path of an events file to play."),
+            DeclareLaunchArgument("trace", default_value="", description="Path of the trace to write."),
+            DeclareLaunchArgument("speed", default_value="1", description="Simulated seconds per wall second."),
+            DeclareLaunchArgument("noise", default_value="0", description="Random slowness, as a fraction."),
+            DeclareLaunchArgument("seed", default_value="0", description="Seed of all chance."),
+            DeclareLaunchArgument("namespace", default_value="", description="Namespace of all nodes."),
+            OpaqueFunction(function=_fleet),
+        ]
+    )
+
+
+def _fleet(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    options = FleetOptions(
+        plant=given["plant"],
+        solver=given["solver"],
+        seed=int(given["seed"]),
+        speed=float(given["speed"]),
+        noise=float(given["noise"]),
+        **{key: str(Path(given[key]).expanduser().resolve()) for key in ("shop", "events", "trace") if given[key]},
+    )
+    variables = {} if options.plant == "ros" else isolation()
+    return [
+        *(SetEnvironmentVariable(name, value) for name, value in variables.items()),
+        *(
+            Node(
+                package=PACKAGE,
+                executable=node.executable,
+                namespace=given["namespace"],
+                parameters=[node.parameters],
+                output="screen",
+                on_exit=Shutdown(),
+            )
+            for node in describe_fleet(options)
+        ),
+    ]

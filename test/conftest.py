@@ -1,0 +1,19 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from agv_scheduler.nodes.description import isolation
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_domain(request, monkeypatch):
+    """A test never joins the developer's own ROS domain."""
+    if request.node.get_closest_marker("ros"):
+        for name, value in isolation({"ROS_DISTRO": os.environ.get("ROS_DISTRO", "")}).items():
+            monkeypatch.setenv(name, value)
