@@ -8,7 +8,9 @@ import random
 import statistics
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import networkx
 
@@ -19,6 +21,16 @@ from agv_scheduler.traffic.timetable import Timetable, warm_up
 
 MAP = "movingai/warehouse-10-20-10-2-1"
 MODEL = VehicleModel(speed=1.0, radius=0.35)
+
+
+class Query(NamedTuple):
+    timetable: Timetable
+    vehicle: int
+    start: int
+    goal: int
+    arrival: float | None
+    first_seconds: float
+    second_seconds: float
 
 
 def read_grid(path: Path) -> LaneMap:
@@ -79,6 +91,23 @@ def networkx_query(
     return time.perf_counter() - began, path[-2][1]
 
 
+def queries(network: Network, trips: list[tuple[int, int]], vehicles: int, count: int) -> Iterator[Query]:
+    """Book a route for every vehicle. Then send one after another to a goal that nobody has asked for yet."""
+    fleet, goals = trips[:vehicles], [end for trip in trips[vehicles:] for end in trip]
+    timetable = Timetable(network, [start for start, _ in fleet], [])
+    for vehicle, (_, goal) in enumerate(fleet):
+        timetable.book(vehicle, timetable.find(vehicle, [], 0.0, [goal]))
+    for goal in random.Random(0).sample(goals, count):
+        vehicle, seconds = goal % vehicles, []
+        for _ in range(2):
+            began = time.perf_counter()
+            found = timetable.find(vehicle, [], 0.0, [goal])
+            seconds.append(time.perf_counter() - began)
+        yield Query(timetable, vehicle, fleet[vehicle][0], goal, found and found.finish, *seconds)
+        if found:
+            timetable.book(vehicle, found)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -88,36 +117,25 @@ def main() -> None:
     network = Network(read_grid(arguments.data / f"{MAP}.map"), MODEL)
     warm_up(network)
     trips = read_trips(arguments.data / f"{MAP}-even-1.scen", network)
-    fleet, goals = trips[: arguments.vehicles], [end for trip in trips[arguments.vehicles :] for end in trip]
-    timetable = Timetable(network, [start for start, _ in fleet], [])
-    booked = 0
-    for vehicle, (_, goal) in enumerate(fleet):
-        if found := timetable.find(vehicle, [], 0.0, [goal]):
-            timetable.book(vehicle, found)
-            booked += 1
-    timings, same, unroutable = defaultdict(list), 0, 0
-    for goal in random.Random(0).sample(goals, arguments.queries):
-        vehicle = goal % len(fleet)
-        for label in ("router, new goal, after a booking", "router, known goal"):
-            began = time.perf_counter()
-            found = timetable.find(vehicle, [], 0.0, [goal])
-            timings[label].append(time.perf_counter() - began)
-        if not found:
-            unroutable += 1
-            continue
-        others = [other for other in range(len(fleet)) if other != vehicle]
-        seconds, arrival = networkx_query(network, timetable, others, fleet[vehicle][0], goal)
-        timings["networkx time-expanded A*"].append(seconds)
-        same += abs(arrival - found.finish) < 1e-6
-        timetable.book(vehicle, found)
-    print(
-        f"{len(network.positions)} points, {booked} of {len(fleet)} vehicles on the move, {arguments.queries} queries"
-    )
+    ours = list(queries(network, trips, arguments.vehicles, arguments.queries))
+    # The same queries again, so that neither search runs in caches that the other has just emptied.
+    peer, same = [], 0
+    for query in queries(network, trips, arguments.vehicles, arguments.queries):
+        if query.arrival is not None:
+            others = [other for other in range(arguments.vehicles) if other != query.vehicle]
+            seconds, arrival = networkx_query(network, query.timetable, others, query.start, query.goal)
+            peer.append(seconds)
+            same += abs(arrival - query.arrival) < 1e-6
+    print(f"{len(network.positions)} points, {arguments.vehicles} booked vehicles, {len(ours)} queries")
     print("| Search | Median, ms | p95, ms |\n|---|---|---|")
-    for label, seconds in timings.items():
+    for label, seconds in {
+        "router: a new goal, right after a booking": [query.first_seconds for query in ours],
+        "router: the same query again": [query.second_seconds for query in ours],
+        "networkx time-expanded A*": peer,
+    }.items():
         median, p95 = statistics.median(seconds), statistics.quantiles(seconds, n=20)[-1]
         print(f"| {label} | {1000 * median:.2f} | {1000 * p95:.2f} |")
-    print(f"{same} of {arguments.queries - unroutable} arrival times agree; {unroutable} goals had no route")
+    print(f"{same} of {len(peer)} arrival times agree; {len(ours) - len(peer)} queries had no route")
 
 
 if __name__ == "__main__":

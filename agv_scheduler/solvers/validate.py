@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, islice, pairwise, permutations, product
 
 from agv_scheduler.model.problem import OpenJob, Problem
 from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
@@ -33,7 +33,7 @@ def validate(problem: Problem, schedule: Schedule) -> list[str]:
     for stint in both:
         stints[stint.vehicle].append(stint)
     for name, own in stints.items():
-        faults += _vehicle_faults(problem, name, sorted(own, key=_times))
+        faults += min((list(_vehicle_faults(problem, name, order)) for order in _possible_orders(own)), key=len)
     ends = [op.end for op in schedule.operations] + [trip.dropoff for trip in schedule.transports]
     ends += [job.ready_at for job in problem.jobs if not job.operations and problem.exit_of(job)]
     if abs(max(ends, default=0.0) - schedule.makespan) > TOLERANCE:
@@ -95,6 +95,12 @@ def _overlaps(name: str, free_at: float, uses: Sequence[Operation | Charge]) -> 
 def _times(stint: Transport | Charge) -> tuple[float, float]:
     times = (stint.start, stint.end) if isinstance(stint, Charge) else (stint.pickup, stint.dropoff)
     return round(times[0], 7), round(times[1], 7)
+
+
+def _possible_orders(stints: list[Transport | Charge]) -> Iterator[list[Transport | Charge]]:
+    """A schedule does not say in which order things happen that take no time, so any order may be meant."""
+    ties = [list(islice(permutations(tie), 24)) for _, tie in groupby(sorted(stints, key=_times), _times)]
+    return ([stint for tie in choice for stint in tie] for choice in islice(product(*ties), 500))
 
 
 def _vehicle_faults(problem: Problem, name: str, stints: list[Transport | Charge]) -> Iterator[str]:

@@ -4,7 +4,6 @@ Lanes are cut into segments about a vehicle long, so that vehicles can follow ea
 segments are the resources, numbered in that order. An arc is a segment in one direction.
 """
 
-import heapq
 import math
 from collections.abc import Iterable
 from itertools import pairwise
@@ -142,17 +141,21 @@ def _slice_starts(owners: Integers, count: int) -> Integers:
 
 @kernel
 def _times_to(graph: Graph, goals: Integers, shut: Flags) -> Floats:
-    times = np.full(len(graph.first_out) - 1, np.inf)
-    frontier = [(0.0, goal) for goal in goals]
-    for goal in goals:
-        times[goal] = 0.0
-    while frontier:
-        time, point = heapq.heappop(frontier)
-        if time > times[point]:
-            continue
-        for slot in range(graph.first_in[point], graph.first_in[point + 1]):
-            arc = graph.arcs_in[slot]
-            if not shut[arc] and time + graph.duration[arc] < times[graph.tail[arc]]:
-                times[graph.tail[arc]] = time + graph.duration[arc]
-                heapq.heappush(frontier, (time + graph.duration[arc], graph.tail[arc]))
+    """Label correcting with a plain queue. Segments are alike in length, so it beats a heap several times over."""
+    first_in, arcs_in, tails, durations = graph.first_in, graph.arcs_in, graph.tail, graph.duration
+    room = len(first_in)
+    times, queued, queue = np.full(room - 1, np.inf), np.zeros(room, np.bool_), np.empty(room, np.int32)
+    taken, added = 0, len(goals)
+    for slot, goal in enumerate(goals):
+        times[goal], queued[goal], queue[slot] = 0.0, True, goal
+    while taken != added:
+        point, taken = queue[taken], taken + 1 if taken + 1 < room else 0
+        queued[point] = False
+        for slot in range(first_in[point], first_in[point + 1]):
+            arc = arcs_in[slot]
+            tail, time = tails[arc], times[point] + durations[arc]
+            if time < times[tail] - 1e-12 and not shut[arc]:
+                times[tail] = time
+                if not queued[tail]:
+                    queued[tail], queue[added], added = True, tail, added + 1 if added + 1 < room else 0
     return times
