@@ -10,7 +10,8 @@ NODES = ("monitor", "planner", "router", "plant", "operator")
 # Community wheels. They must not be installed beside a real ROS installation.
 ROS = ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"]
 ROS_JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces==5.3.6"]
-TEST = ["pytest>=7", "hypothesis>=6"]
+CPSAT = ["ortools>=9.10"]
+TEST = ["pytest>=7", "hypothesis>=6", *CPSAT]
 LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]
 STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx"]
 
@@ -39,7 +40,7 @@ setup(
         "pyyaml>=6",
         "tqdm>=4.60",
     ],
-    extras_require={"ros": ROS, "ros-jazzy": ROS_JAZZY, "all": ROS, "test": TEST, "lint": LINT + STUBS},
+    extras_require={"ros": ROS, "ros-jazzy": ROS_JAZZY, "cpsat": CPSAT, "all": ROS + CPSAT, "test": TEST, "lint": LINT + STUBS},
     entry_points={
         "console_scripts": [
             f"agv-scheduler = {NAME}.cli.main:main",

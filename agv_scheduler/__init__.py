@@ -1,1 +1,45 @@
-"""A fleet controller that plans machines, transports and charging together."""
+"""A fleet controller that plans machines, transports and charging together. docs/python.md has the API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from agv_scheduler.api import load, load_schedule, plot, save_schedule, solve
+    from agv_scheduler.model.errors import InputError, NoPlanError
+    from agv_scheduler.model.problem import Problem
+    from agv_scheduler.model.schedule import Schedule
+    from agv_scheduler.solvers.budget import Stop
+    from agv_scheduler.solvers.result import Result
+    from agv_scheduler.solvers.validate import validate
+
+__all__ = [
+    "InputError",
+    "NoPlanError",
+    "Problem",
+    "Result",
+    "Schedule",
+    "Stop",
+    "load",
+    "load_schedule",
+    "plot",
+    "save_schedule",
+    "solve",
+    "validate",
+]
+
+_HOMES = {
+    "InputError": "model.errors",
+    "NoPlanError": "model.errors",
+    "Problem": "model.problem",
+    "Result": "solvers.result",
+    "Schedule": "model.schedule",
+    "Stop": "solvers.budget",
+    "validate": "solvers.validate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import the API on first use, so that the commands and nodes load only what they need."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)

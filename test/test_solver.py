@@ -29,7 +29,7 @@ QUICK = Stop(iterations=3000)
 def test_any_live_state_gets_a_valid_schedule(seed, iterations):
     problem = live_problem(seed)
     result = solve(problem, Stop(iterations=iterations), seed)
-    assert result.feasible
+    assert result.status != "infeasible"
     assert validate(problem, result.schedule) == []
 
 
@@ -61,7 +61,7 @@ def test_cancelling_returns_the_best_so_far():
 def test_a_battery_that_is_too_small_is_reported():
     problem = live_problem(11, battery=Battery(1, 3, 1, 1, 8), objective="exit-time", handling_time=5, sink="n1")
     result = solve(problem, QUICK)
-    assert not result.feasible
+    assert result.status == "infeasible"
     assert "too little charge" in validate(problem, result.schedule)[0]
 
 

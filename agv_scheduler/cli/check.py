@@ -21,13 +21,11 @@ def check(file: Path, events: Path | None) -> None:
     """Validate a shop, map, events or benchmark file, and say what it holds."""
     from agv_scheduler.cli.files import load_script, load_site
     from agv_scheduler.formats.benchmark import parse_benchmark
-    from agv_scheduler.formats.document import read_document
     from agv_scheduler.formats.events import parse_script
-    from agv_scheduler.formats.kinds import kind_of
+    from agv_scheduler.formats.kinds import open_any
     from agv_scheduler.formats.shop_file import parse_map
 
-    document = read_document(file)
-    kind = kind_of(document)
+    kind, document = open_any(file)
     if events and kind != "shop":
         raise click.UsageError("--events goes with a shop file.")
     if kind == "map":

@@ -34,7 +34,7 @@ def simulate(shop: Path, events: Path | None, noise: float, trace: Path | None, 
     site = load_site(read_document(shop))
     script = load_script(events, site)
     require_writable(trace, shop, events)
-    warm_up()
+    warm_up(solver)
     with closing(TraceWriter(trace)) if trace else nullcontext() as writer, RunDisplay() as display:
         run = VirtualRun(site, script, RunSettings(solver, seed, noise), writer)
         with suppress(KeyboardInterrupt):
@@ -105,10 +105,12 @@ def _run_fleet(fleet: FleetOptions, until_done: bool) -> bool:
     from agv_scheduler.cli.files import load_script, load_site, require_writable
     from agv_scheduler.cli.live import require_ros, run_live
     from agv_scheduler.formats.document import read_document
+    from agv_scheduler.solvers.solve import load_method
 
     shop, events = Path(fleet.shop), Path(fleet.events) if fleet.events else None
     site = load_site(read_document(shop))
     load_script(events, site)
     require_writable(Path(fleet.trace) if fleet.trace else None, shop, events)
     require_ros()
+    load_method(fleet.solver)
     return run_live(site, fleet, until_done)

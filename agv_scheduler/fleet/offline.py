@@ -1,8 +1,42 @@
-"""A shop at time zero as a problem, for planning without traffic."""
+"""A file as a problem at time zero, for planning without traffic."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from agv_scheduler.formats.benchmark import parse_benchmark
+from agv_scheduler.formats.kinds import open_any
+from agv_scheduler.formats.shop_file import parse_shop
+from agv_scheduler.formats.text_instances import read_travel_matrix
+from agv_scheduler.formats.schema import conform
 
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.problem import Objective, OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.traffic.site import Site
+
+
+MOST_VEHICLES = 10_000
+
+
+def load_problem(path: Path, objective: Objective | None, vehicles: int | None, travel: Path | None) -> Problem:
+    if vehicles is not None and not 1 <= vehicles <= MOST_VEHICLES:
+        raise InputError(f"must be from 1 to {MOST_VEHICLES}, found {vehicles}", ("vehicles",))
+    kind, document = open_any(path)
+    if kind == "benchmark":
+        if travel:
+            with document.blamed():
+                conform(document.data, "benchmark-1")
+            matrix = read_travel_matrix(travel, int(document.data["machines"]))
+            document = replace(document, data=document.data | {"travel": matrix})
+        return parse_benchmark(document, objective or "makespan", vehicles)
+    if kind != "shop":
+        raise InputError(f"holds no jobs: its kind is {kind}, not shop or benchmark", origin=str(path))
+    if travel:
+        raise InputError("a shop's travel times come from its map, so it takes no matrix", origin=str(path))
+    shop = parse_shop(document)
+    with document.blamed():
+        site = Site(shop)
+    has_due_times = any(job.due is not None or job.priority is not None for job in shop.jobs)
+    return shop_problem(site, objective or ("tardiness" if has_due_times else "exit-time"), vehicles)
 
 
 def shop_problem(site: Site, objective: Objective, vehicle_count: int | None = None) -> Problem:
@@ -26,8 +60,6 @@ def shop_problem(site: Site, objective: Objective, vehicle_count: int | None = N
 
 def _fleet(site: Site, count: int) -> dict[str, VehicleStart]:
     """The first `count` vehicles. Any beyond the shop's own start full, on the parking places in turn."""
-    if count > 10_000:
-        raise InputError(f"must be at most 10000, found {count}", ("vehicles",))
     listed = list(site.shop.vehicles.items())[:count]
     fleet = {name: VehicleStart(vehicle.start, charge=vehicle.charge) for name, vehicle in listed}
     names = (name for number in range(1, 2 * count + 1) if (name := f"agv{number}") not in fleet)

@@ -9,7 +9,7 @@ from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, LiveSchedule, Schedule
 from agv_scheduler.model.shop import Job
 from agv_scheduler.model.state import OrderBook, PlantState
-from agv_scheduler.solvers.solve import Result, repair
+from agv_scheduler.solvers.solve import Repair, repair
 from agv_scheduler.traffic.site import Site
 
 REVIEW_PERIOD = 2.0  # seconds between comparisons of the plan with the plant
@@ -123,7 +123,7 @@ class Planner:
         assert self._state and self._traffic
         return assess(self._site, self._state, self._orders, self._traffic)
 
-    def _repair(self, situation: Situation, plan: Schedule) -> Result:
+    def _repair(self, situation: Situation, plan: Schedule) -> Repair:
         return repair(situation.problem, replace(plan, charges=self._charges_ahead(situation, plan)))
 
     def _charges_ahead(self, situation: Situation, plan: Schedule) -> tuple[Charge, ...]:

@@ -1,8 +1,10 @@
-"""Tells a file's kind from its keys."""
+"""Opens any file that a command takes, and tells its kind from its content."""
 
+from pathlib import Path
 from typing import Literal
 
-from agv_scheduler.formats.document import Document
+from agv_scheduler.formats.document import Document, read_document, read_text
+from agv_scheduler.formats.text_instances import looks_like_text_instance, read_text_instance
 
 Kind = Literal["shop", "map", "events", "benchmark"]
 
@@ -14,8 +16,12 @@ _TELLING_KEYS: dict[Kind, set[str]] = {
 }
 
 
-def kind_of(document: Document) -> Kind:
-    """The kind with the most keys present, so that one misspelt key is reported as such."""
+def open_any(path: Path) -> tuple[Kind, Document]:
+    """The kind is the one with the most keys present, so that one misspelt key is reported as such."""
+    suffix = path.suffix.lower()
+    if suffix in (".fjs", ".dat") or (suffix not in (".json", ".yaml", ".yml") and looks_like_text_instance(read_text(path))):
+        return "benchmark", read_text_instance(path)
+    document = read_document(path)
     keys = set(document.data) if isinstance(document.data, dict) else set()
     kind = max(_TELLING_KEYS, key=lambda kind: len(keys & _TELLING_KEYS[kind]))
-    return "benchmark" if document.path.suffix.lower() == ".json" and not keys & _TELLING_KEYS[kind] else kind
+    return "benchmark" if suffix == ".json" and not keys & _TELLING_KEYS[kind] else kind, document

@@ -32,8 +32,8 @@ class Charge:
     vehicle: str
     start: float
     end: float
-    charger: str
-    level: float
+    charger: str = "LU"
+    level: float = 1.0
 
 
 @dataclass(frozen=True)

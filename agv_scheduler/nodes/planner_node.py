@@ -20,7 +20,8 @@ from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.solvers import SOLVERS
 from agv_scheduler.solvers.budget import Stop
-from agv_scheduler.solvers.solve import Result, cores, solve
+from agv_scheduler.solvers.result import Result
+from agv_scheduler.solvers.solve import cores, solve
 from agv_scheduler.solvers.warm_up import warm_up
 from agv_scheduler.traffic.site import Site
 
@@ -35,7 +36,6 @@ class PlannerNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("planner")
         self._solver = self.setting("solver", "auto", f"One of {', '.join(SOLVERS)}.")
-        require_known("solver", self._solver, SOLVERS, ("parameters", "solver"))
         self._seed = self.setting("seed", 0, "Seed of the search.")
         self._time_limit = self.setting("time_limit", 0.5, "Wall seconds for each search.", least=0)
         self._workers = self.setting("workers", max(1, cores() - 1), "Search threads.", least=1)
@@ -49,7 +49,7 @@ class PlannerNode(FleetNode):
         )
         with self.shop_document.blamed():
             self._planner = Planner(Site(self.shop), settings)
-        warm_up()
+        warm_up(self._solver)
         self._inbox: dict[str, tuple[float, str]] = {}
         self._news = threading.Event()
         self._search: tuple[Future[Result], threading.Event] | None = None

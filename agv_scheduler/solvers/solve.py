@@ -1,35 +1,32 @@
 """The one entry to every method."""
 
+import importlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from agv_scheduler.model.errors import NoPlanError, require_known
+from agv_scheduler.model.errors import InputError, NoPlanError, require_known
 from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Schedule
-from agv_scheduler.solvers import SOLVERS
-from agv_scheduler.solvers.auto.search import search
+from agv_scheduler.solvers import METHOD_MODULES, SOLVERS
+from agv_scheduler.solvers.bounds import lower_bound
 from agv_scheduler.solvers.budget import Budget, Stop
-from agv_scheduler.solvers.core.arrays import UNREACHABLE, Plan
-from agv_scheduler.solvers.core.construct import FIRST_COME, RULES
+from agv_scheduler.solvers.core.arrays import UNREACHABLE
+from agv_scheduler.solvers.core.construct import FIRST_COME
 from agv_scheduler.solvers.core.encoding import Encoding
-from agv_scheduler.solvers.core.timing import DEFICIT_COST
+from agv_scheduler.solvers.instant_transport import has_instant_transport, with_transports, without_transport
+from agv_scheduler.solvers.method import Answer, Progress, Request
+from agv_scheduler.solvers.result import Result, Status
 
 REPEATABLE_WORKERS = 2  # An iteration budget must give the same plan on any number of cores.
 
-Progress = Callable[[float, float], None]  # share of the budget spent, best objective so far
 
-
-@dataclass(frozen=True)
-class Result:
+class Repair(NamedTuple):
     """`shortfall` is the state of charge that the schedule lacks, summed over its trips."""
 
     schedule: Schedule
     objective: float
-    feasible: bool
     shortfall: float
-    runtime: float
-    iterations: int
 
 
 def solve(
@@ -42,21 +39,39 @@ def solve(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    require_known("solver", solver, SOLVERS, ("solver",))
-    budget = Budget(stop)
-    encoding = _encode(problem)
-    built = [encoding.build(rule, warm_start) for rule in ([FIRST_COME] if warm_start else RULES)]
-    plan, _ = min(built, key=lambda pair: pair[1].span + pair[1].tardiness + DEFICIT_COST * pair[1].deficit)
-    iterations = 0
-    if len(plan.order) and budget.spent(0) < 1:
-        workers = workers or (cores() if stop.iterations is None else REPEATABLE_WORKERS)
-        plan, iterations = search(encoding.instance, plan, budget, seed, workers, progress or (lambda *_: None))
-    return _result(encoding, plan, budget, iterations)
+    method, budget = load_method(solver), Budget(stop)
+    instant = has_instant_transport(problem)
+    encoding = _encode(without_transport(problem) if instant else problem)
+    bound = lower_bound(problem)
+    workers = workers or (cores() if stop.iterations is None else REPEATABLE_WORKERS)
+    request = Request(encoding, budget, seed, workers, warm_start, bound, progress or (lambda *_: None))
+    answer = method(request) if encoding.keys else Answer(encoding.build(FIRST_COME)[0])
+    schedule, totals = encoding.decode(answer.plan)
+    objective, bound = round(totals.span + totals.tardiness, 9), max(bound, answer.lower_bound)
+    status: Status = "optimal" if objective <= bound + 1e-6 else "feasible"
+    if totals.deficit > 0 or totals.driving >= UNREACHABLE:
+        status = "infeasible"
+    schedule = with_transports(problem, schedule) if instant else schedule
+    bound = objective if status == "optimal" else min(bound, objective)
+    return Result(schedule, status, objective, bound, budget.elapsed, answer.iterations, answer.notes)
 
 
-def repair(problem: Problem, earlier: Schedule) -> Result:
+def repair(problem: Problem, earlier: Schedule) -> Repair:
     """Re-time an earlier schedule for the present state, with the least change that makes it whole."""
-    return solve(problem, Stop(iterations=0), warm_start=earlier)
+    encoding = _encode(problem)
+    schedule, totals = encoding.decode(encoding.build(FIRST_COME, earlier)[0])
+    return Repair(schedule, totals.span + totals.tardiness, totals.deficit)
+
+
+def load_method(solver: str) -> Callable[[Request], Answer]:
+    require_known("solver", solver, SOLVERS, ("solver",))
+    try:
+        method: Callable[[Request], Answer] = importlib.import_module(f"{__package__}.{METHOD_MODULES[solver]}").run
+    except ModuleNotFoundError as error:
+        if not (error.name or "").startswith("ortools"):
+            raise
+        raise InputError("cpsat needs OR-Tools: run `pip install '.[cpsat]'` in the project's folder") from None
+    return method
 
 
 def cores() -> int:
@@ -69,9 +84,3 @@ def _encode(problem: Problem) -> Encoding:
         if (places | {problem.exit_of(job) or job.place}) != {job.place}:
             raise NoPlanError(f"job {job.id} has to be carried, but there is no vehicle")
     return Encoding(problem)
-
-
-def _result(encoding: Encoding, plan: Plan, budget: Budget, iterations: int) -> Result:
-    schedule, totals = encoding.decode(plan)
-    feasible = totals.deficit == 0 and all(t.dropoff - t.pickup < UNREACHABLE for t in schedule.transports)
-    return Result(schedule, totals.span + totals.tardiness, feasible, totals.deficit, budget.elapsed, iterations)

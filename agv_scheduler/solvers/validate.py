@@ -33,7 +33,8 @@ def validate(problem: Problem, schedule: Schedule) -> list[str]:
     for stint in both:
         stints[stint.vehicle].append(stint)
     for name, own in stints.items():
-        faults += min((list(_vehicle_faults(problem, name, order)) for order in _possible_orders(own)), key=len)
+        readings = [list(_vehicle_faults(problem, name, order)) for order in _possible_orders(own)]
+        faults.extend(sorted(readings, key=len)[0])
     ends = [op.end for op in schedule.operations] + [trip.dropoff for trip in schedule.transports]
     ends += [job.ready_at for job in problem.jobs if not job.operations and problem.exit_of(job)]
     if abs(max(ends, default=0.0) - schedule.makespan) > TOLERANCE:

@@ -1,5 +1,7 @@
 """Compiles the kernels, or loads them from the cache, before any clock starts."""
 
+from functools import cache
+
 import numpy as np
 
 from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
@@ -7,12 +9,13 @@ from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.solve import solve
 
 
-def warm_up() -> None:
+@cache
+def warm_up(solver: str = "auto") -> None:
     problem = Problem(
         places=("store", "dock"),
         travel=1 - np.eye(2),
         machines={"lathe": Station("dock")},
-        vehicles={"cart": VehicleStart("store")},
+        vehicles={"cart": VehicleStart("store", free_at=1.0)},  # late, so that no plan meets the lower bound
         jobs=(OpenJob("shaft", ({"lathe": 1.0},), "store"),),
     )
-    solve(problem, Stop(iterations=1), workers=1)
+    solve(problem, Stop(iterations=1), solver=solver, workers=1)

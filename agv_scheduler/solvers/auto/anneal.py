@@ -1,189 +1,178 @@
-"""Simulated annealing that sweeps a cursor along the task list.
+"""Simulated annealing that sweeps a cursor along the task list, trying moves at each task.
 
-Everything before the cursor is timed already, and the tails behind the window still hold, so a
-move costs time in proportion to its window and not to the plan.
+Everything before the cursor is timed already, so a move is priced from the cursor on: by soft paths
+to the end of its window, or, where batteries or due times count, in full.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from agv_scheduler.compiled import hot_kernel, inline_kernel
-from agv_scheduler.solvers.auto.moves import NO_MOVE, Draft, new_draft, propose, undo
-from agv_scheduler.solvers.auto.tails import reset_tails, span_over_job, span_over_resources, update_tails
-from agv_scheduler.solvers.core.arrays import NO_RESOURCE, STOP, TIMING, Array, Instance, Plan, Totals
-from agv_scheduler.solvers.core.random import uniform
-from agv_scheduler.solvers.core.timing import advance, copy_records, objective, place_task, rewind, time_plan
+from agv_scheduler.solvers.auto import soft_paths
+from agv_scheduler.solvers.auto.draft import NO_MOVE, undo
+from agv_scheduler.solvers.auto.links import accept_window, link_all, open_window, pass_task
+from agv_scheduler.solvers.auto.moves import propose
+from agv_scheduler.solvers.auto.walker import BEST_SCORE, CURSOR, ENERGY, Climate, Walker
+from agv_scheduler.solvers.core.arrays import NEVER, Array, Instance, Totals
+from agv_scheduler.solvers.core.random import exponential, uniform
+from agv_scheduler.solvers.core.timing import (
+    copy_records,
+    job_end_mark,
+    objective,
+    place_task,
+    resource_end_mark,
+    rewind,
+    time_plan,
+)
 
-TRIES_PER_TASK = 4
 TIE_BREAK = 1e-7  # Between plans of one objective value, prefer less driving.
+TASKS_PER_ITERATION = 16  # Timing this many tasks counts as much as proposing a move.
+REWEIGH_BELOW = 1e-6  # After such a fall in the weight, its rounding errors could matter.
 
 
-class Walker(NamedTuple):
-    """One annealing chain. `front` is the state of the resources at the cursor, and `trial` its scratch copy."""
-
-    plan: Plan
-    best: Plan
-    best_score: Array
-    timings: Array
-    stops: Array
-    front: Array
-    trial: Array
-    last_of_job: Array
-    driving_from: Array
-    sort_keys: Array
-    draft: Draft
-    rng: Array
-
-
-def new_walker(instance: Instance, plan: Plan, rng: Array) -> Walker:
-    size = len(plan.tasks)
-    return Walker(
-        plan=plan.copy(),
-        best=plan.copy(),
-        best_score=np.full(1, np.inf),
-        timings=np.zeros(size, TIMING),
-        stops=np.zeros(size, STOP),
-        front=instance.resources.copy(),
-        trial=instance.resources.copy(),
-        last_of_job=np.zeros(len(instance.jobs), np.int32),
-        driving_from=np.zeros(size),
-        sort_keys=np.zeros(size),
-        draft=new_draft(instance, plan),
-        rng=rng,
-    )
-
-
-@inline_kernel
-def score(totals: Totals) -> float:
-    return objective(totals) + TIE_BREAK * totals.driving
+@hot_kernel
+def anneal(instance: Instance, walker: Walker, climate: Climate, links: Array, iterations: int) -> int:
+    """Go on for about so many iterations, and return how many it was. `links` is scratch, the size of `travel`."""
+    done = 0
+    while done < iterations:
+        totals = _sort_by_time(instance, walker)
+        if climate.softness > 0:
+            done += _sweep_softly(instance, walker, climate, links, totals, iterations - done)
+        else:
+            done += _sweep_in_full(instance, walker, climate, totals, iterations - done)
+    remember_if_best(walker, time_plan(instance, walker.plan, walker.timings, walker.trial, walker.stops))
+    return done
 
 
 @inline_kernel
 def remember_if_best(walker: Walker, totals: Totals) -> None:
-    if score(totals) < walker.best_score[0] - 1e-9:
-        walker.best_score[0] = score(totals)
+    score = objective(totals) + TIE_BREAK * totals.driving
+    if score < walker.status[BEST_SCORE] - 1e-9:
+        walker.status[BEST_SCORE] = score
         copy_records(walker.plan.tasks, walker.best.tasks)
         copy_records(walker.plan.order, walker.best.order)
 
 
 @hot_kernel
-def retime(instance: Instance, walker: Walker) -> Totals:
-    """Compute all ends and tails afresh."""
-    plan = walker.plan
-    totals = time_plan(instance, plan, walker.timings, walker.trial, walker.stops)
-    reset_tails(plan, walker.timings, walker.trial, walker.driving_from)
-    update_tails(instance, plan, walker.timings, walker.trial, walker.driving_from, 0, len(plan.order) - 1)
-    remember_if_best(walker, totals)
-    return totals
-
-
-@hot_kernel
-def sort_by_time(instance: Instance, walker: Walker) -> None:
+def _sort_by_time(instance: Instance, walker: Walker) -> Totals:
     """Sort by a random blend of earliest and latest starts, so that neighbours in the list are close in time.
 
-    Every such blend keeps the order on all jobs, machines and vehicles.
+    Every such blend keeps the order on all jobs, machines and vehicles. The cursor is left at the start.
     """
-    order, keys, blend = walker.plan.order, walker.sort_keys, uniform(walker.rng)
+    (tasks, order), timings, keys, trial = walker.plan, walker.timings, walker.sort_keys, walker.trial
+    totals = time_plan(instance, walker.plan, timings, trial, walker.stops)
+    remember_if_best(walker, totals)
+    timings[job_end_mark(tasks)].tail, timings[resource_end_mark(tasks)].tail = 0.0, NEVER
+    for number in range(len(trial)):
+        trial[number].next = resource_end_mark(tasks)
+    for position in range(len(order) - 1, -1, -1):
+        task, following = tasks[order[position]], trial[tasks[order[position]].resource].next
+        onward = instance.travel[task.target, tasks[following].origin] + timings[following].tail
+        timings[order[position]].tail = task.duration + max(timings[task.after].tail, onward)
+        trial[task.resource].next, trial[0].next = order[position], resource_end_mark(tasks)
+    blend = uniform(walker.rng)
     for position in range(instance.pinned, len(order)):
         number = order[position]
-        timing = walker.timings[number]
-        key = blend * (timing.end - walker.plan.tasks[number].duration) - (1 - blend) * timing.tail
-        before = walker.plan.tasks[number].before
-        while position > instance.pinned and keys[position - 1] > key + 1e-6 and order[position - 1] != before:
+        key = blend * (timings[number].end - tasks[number].duration) - (1 - blend) * timings[number].tail
+        while position > instance.pinned and keys[position - 1] > key + 1e-6 and order[position - 1] != tasks[number].before:
             order[position], keys[position] = order[position - 1], keys[position - 1]
             position -= 1
         order[position], keys[position] = number, key
-
-
-@inline_kernel
-def price_by_tails(
-    instance: Instance, walker: Walker, cursor: int, last: int, so_far: Totals, current: Totals
-) -> Totals:
-    tasks, timings, trial = walker.plan.tasks, walker.timings, walker.trial
-    span, driving = 0.0, so_far.driving + walker.driving_from[last + 1]
-    for position in range(cursor, last + 1):
-        number = walker.draft.order[position]
-        driving += advance(instance, tasks, number, timings, trial)
-        span = max(span, span_over_job(tasks, timings, number, last))
-    crossing, onward = span_over_resources(instance, tasks, timings, trial)
-    span = max(span, crossing)
-    # Jobs that bypass the window are unchanged, so they matter only if all other paths got shorter.
-    for job in range(len(walker.last_of_job)):
-        if span >= current.span:
-            break
-        span = max(span, span_over_job(tasks, timings, walker.last_of_job[job], last))
-    return Totals(span, 0.0, 0.0, driving + onward)
-
-
-@inline_kernel
-def price_in_full(instance: Instance, walker: Walker, cursor: int, last: int, totals: Totals, limit: float) -> Totals:
-    """Batteries and due times have no tails. Time all that follows, but stop once it is over the limit."""
-    plan = walker.plan
-    for position in range(cursor, len(plan.order)):
-        number = walker.draft.order[position] if position <= last else plan.order[position]
-        totals = place_task(instance, plan.tasks, number, walker.timings, walker.trial, walker.stops, totals)
-        if objective(totals) > limit:
-            break
+    if instance.energy.limited:  # The order at scarce chargers may have changed.
+        totals = time_plan(instance, walker.plan, timings, trial, walker.stops)
+    rewind(instance, walker.plan, timings, walker.front)
+    link_all(instance, walker)
     return totals
 
 
 @inline_kernel
-def open_window(walker: Walker, cursor: int, last: int) -> None:
-    """Set `trial` to the state at the cursor, with each resource's first task behind the window."""
-    copy_records(walker.front, walker.trial)
-    for position in range(cursor, last + 1):
-        number = walker.plan.order[position]
-        walker.trial[walker.timings[number].resource].next = walker.timings[number].next
+def _tries(task: Array, P: Array) -> int:
+    return int(P[5] if task.is_trip else P[6])
 
 
 @inline_kernel
-def accept(instance: Instance, walker: Walker, cursor: int, last: int) -> None:
-    for position in range(cursor, last + 1):
-        walker.plan.order[position] = walker.draft.order[position]
-    update_tails(instance, walker.plan, walker.timings, walker.trial, walker.driving_from, cursor, last)
-    for number in range(len(walker.front)):
-        walker.front[number].next = walker.trial[number].next
+def _allowance(instance: Instance, climate: Climate, threshold: float) -> float:
+    return climate.driving_slack + climate.P[14] * (instance.first_charger - instance.first_vehicle) * threshold
 
 
 @hot_kernel
-def anneal(instance: Instance, walker: Walker, moves: int, temperature: float, driving_weight: float) -> int:
-    """Sweep until at least `moves` moves were proposed, and return how many."""
-    plan, timings, front = walker.plan, walker.timings, walker.front
-    has_tails = not (instance.energy.limited or instance.has_due_times)
-    proposed = 0
-    while proposed < moves:
-        retime(instance, walker)
-        sort_by_time(instance, walker)
-        current = retime(instance, walker)
-        so_far = rewind(instance, plan, timings, front)
-        for number in range(len(front)):
-            front[number].next = walker.trial[number].next
-        for job in range(len(walker.last_of_job)):
-            walker.last_of_job[job] = len(plan.order) + job
-        for cursor in range(len(plan.order)):
-            for _ in range(TRIES_PER_TASK):
-                proposed += 1
-                last = propose(instance, plan, timings, front, walker.draft, cursor, walker.rng)
-                if last != NO_MOVE:
-                    limit = objective(current) + driving_weight * current.driving
-                    limit -= temperature * math.log(uniform(walker.rng))
-                    open_window(walker, cursor, last)
-                    if has_tails:
-                        totals = price_by_tails(instance, walker, cursor, last, so_far, current)
-                    else:
-                        totals = price_in_full(instance, walker, cursor, last, so_far, limit)
-                    if objective(totals) + driving_weight * totals.driving <= limit:
-                        accept(instance, walker, cursor, last)
-                        current = totals
-                        remember_if_best(walker, current)
-                        continue
-                undo(walker.draft, plan.tasks)
-            number = plan.order[cursor]
-            task = plan.tasks[number]
-            so_far = place_task(instance, plan.tasks, number, timings, front, walker.stops, so_far)
-            walker.last_of_job[task.job] = number
-            if task.resource != NO_RESOURCE:
-                front[task.resource].next = timings[number].next
-    return proposed
+def _sweep_softly(
+    instance: Instance, walker: Walker, climate: Climate, links: Array, totals: Totals, iterations: int
+) -> int:
+    (tasks, order), timings = walker.plan, walker.timings
+    softness = max(climate.softness, totals.span / soft_paths.LONGEST_PLAN)
+    soft_paths.start_weights(instance, walker, links, softness, totals.span)
+    on_resources, onward = soft_paths.over_resources(instance, walker, walker.front, links)
+    weight = summed_at = on_resources + soft_paths.over_jobs(walker)
+    done, driven, driving = 1 + len(order) // 2, 0.0, onward + walker.driving_from[0]
+    resume, walker.status[CURSOR] = int(walker.status[CURSOR]), 0
+    for cursor in range(len(order)):
+        on_jobs = weight - soft_paths.over_resources(instance, walker, walker.front, links)[0] if cursor >= resume else 0.0
+        for _ in range(_tries(tasks[order[cursor]], climate.P) if cursor >= resume else 0):
+            done += 1
+            threshold = climate.temperature * exponential(walker.rng)
+            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold), climate.P)
+            if last != NO_MOVE:
+                open_window(walker, cursor, last)
+                new, rest = soft_paths.weigh_window(instance, walker, links, softness, (cursor, last), on_jobs)
+                if softness * math.log(new / weight) + climate.driving_weight * (driven + rest - driving) <= threshold:
+                    accept_window(instance, walker, cursor, last)
+                    soft_paths.weigh_tails(walker, links, cursor, last)
+                    on_resources = soft_paths.over_resources(instance, walker, walker.front, links)[0]
+                    if new < REWEIGH_BELOW * summed_at:
+                        new = summed_at = on_resources + soft_paths.over_jobs(walker)
+                    weight, on_jobs, driving, summed_at = new, new - on_resources, driven + rest, max(new, summed_at)
+                    continue
+            undo(walker.draft, tasks)
+        number = order[cursor]
+        task = tasks[number]
+        driven += soft_paths.weigh_task(instance, task, timings[number], timings[task.before], walker.front, links)
+        pass_task(walker, task, number)
+        if cursor >= resume and done >= iterations + len(order):
+            walker.status[CURSOR] = (cursor + 1) % len(order)
+            break
+    walker.status[ENERGY] = totals.span + softness * math.log(weight) + climate.driving_weight * driving
+    return done
+
+
+@hot_kernel
+def _sweep_in_full(instance: Instance, walker: Walker, climate: Climate, totals: Totals, iterations: int) -> int:
+    (tasks, order), timings = walker.plan, walker.timings
+    so_far, energy = Totals(0.0, 0.0, 0.0, 0.0), objective(totals) + climate.driving_weight * totals.driving
+    done, resume, walker.status[CURSOR] = 1 + len(order) // 2, int(walker.status[CURSOR]), 0
+    for cursor in range(len(order)):
+        for _ in range(_tries(tasks[order[cursor]], climate.P) if cursor >= resume else 0):
+            done += 1
+            threshold = climate.temperature * exponential(walker.rng)
+            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold), climate.P)
+            if last != NO_MOVE:
+                open_window(walker, cursor, last)
+                new, timed = _price_in_full(instance, walker, (cursor, last), so_far, energy + threshold)
+                done += timed // TASKS_PER_ITERATION
+                if objective(new) + climate.driving_weight * new.driving <= energy + threshold:
+                    accept_window(instance, walker, cursor, last)
+                    energy = objective(new) + climate.driving_weight * new.driving
+                    remember_if_best(walker, new)
+                    continue
+            undo(walker.draft, tasks)
+        number = order[cursor]
+        so_far = place_task(instance, tasks, number, timings, walker.front, walker.stops, so_far)
+        pass_task(walker, tasks[number], number)
+        if cursor >= resume and done >= iterations + len(order):
+            walker.status[CURSOR] = (cursor + 1) % len(order)
+            break
+    walker.status[ENERGY] = energy
+    return done
+
+
+@inline_kernel
+def _price_in_full(
+    instance: Instance, walker: Walker, window: tuple[int, int], totals: Totals, limit: float
+) -> tuple[Totals, int]:
+    """Time all that follows the cursor, but stop once it is over the limit. Also return the number of tasks timed."""
+    (tasks, order), (cursor, last) = walker.plan, window
+    for position in range(cursor, len(order)):
+        number = walker.draft.order[position] if position <= last else order[position]
+        totals = place_task(instance, tasks, number, walker.timings, walker.trial, walker.stops, totals)
+        if objective(totals) > limit:
+            return totals, position - cursor
+    return totals, len(order) - cursor

@@ -1,269 +1,205 @@
 """The changes that the annealer tries. Each rewrites a window of the list that starts at the cursor.
 
-A move writes the window's new order to `draft.order`, changes tasks in place after saving them in
-`draft`, and returns the window's last position, or `NO_MOVE`.
+A move returns the window's last position, or `NO_MOVE`. Most moves add a long empty drive, so each
+first checks that cheaply against its `allowance`.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from agv_scheduler.compiled import inline_kernel
-from agv_scheduler.solvers.core.arrays import (
-    BEST_CHARGER,
-    CHARGE_IF_NEEDED,
-    CHARGE_NEVER,
-    NO_RESOURCE,
-    TASK,
-    Array,
-    Instance,
-    Plan,
-)
+from agv_scheduler.solvers.auto.draft import NO_MOVE, NO_TASK, SAVED, carry_across, enforce_arcs, keep_order, save, slide
+from agv_scheduler.solvers.auto.walker import Walker
+from agv_scheduler.solvers.core.arrays import BEST_CHARGER, CHARGE_IF_NEEDED, CHARGE_NEVER, NO_RESOURCE, Array, Instance
 from agv_scheduler.solvers.core.random import below, geometric, uniform
 from agv_scheduler.solvers.core.timing import assign_operation, assign_trip, job_end_mark, resource_end_mark
 
-NO_MOVE = -1
 
-
-class Draft(NamedTuple):
-    """`counters` holds the number of saved tasks, and a stamp that marks jobs and resources for one move."""
-
-    order: Array
-    left_behind: Array
-    saved_tasks: Array
-    saved_numbers: Array
-    job_marks: Array
-    resource_marks: Array
-    counters: Array
-
-
-SAVED, STAMP = range(2)
-
-
-def new_draft(instance: Instance, plan: Plan) -> Draft:
-    room = len(plan.tasks) + 16
-    return Draft(
-        order=plan.order.copy(),
-        left_behind=plan.order.copy(),
-        saved_tasks=np.zeros(room, TASK),
-        saved_numbers=np.zeros(room, np.int32),
-        job_marks=np.zeros(len(instance.jobs), np.int64),
-        resource_marks=np.zeros(len(instance.resources), np.int64),
-        counters=np.zeros(2, np.int64),
-    )
+@inline_kernel
+def propose(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
+    tasks, rng = walker.plan.tasks, walker.rng
+    walker.draft.counters[SAVED] = 0
+    task = tasks[walker.plan.order[cursor]]
+    if task.is_trip and tasks[task.after].choices > 1 and uniform(rng) < P[0]:
+        return change_machine(instance, walker, cursor, allowance, P)
+    if task.resource == NO_RESOURCE or task.on_board:
+        return NO_MOVE
+    if task.is_trip and instance.energy.limited and uniform(rng) < P[2]:
+        return change_charge(instance, walker, cursor)
+    if task.is_trip and instance.first_charger - instance.first_vehicle > 1 and uniform(rng) < P[1]:
+        return exchange_trips(instance, walker, cursor, allowance, P)
+    return swap_blocks(instance, walker, cursor, allowance, P)
 
 
 @inline_kernel
-def save(draft: Draft, tasks: Array, number: int) -> None:
-    count = draft.counters[SAVED]
-    draft.saved_numbers[count] = number
-    draft.saved_tasks[count] = tasks[number]
-    draft.counters[SAVED] = count + 1
-
-
-@inline_kernel
-def undo(draft: Draft, tasks: Array) -> None:
-    for count in range(draft.counters[SAVED] - 1, -1, -1):
-        tasks[draft.saved_numbers[count]] = draft.saved_tasks[count]
-
-
-@inline_kernel
-def keep_order(plan: Plan, draft: Draft, first: int, last: int) -> int:
-    for position in range(first, last + 1):
-        draft.order[position] = plan.order[position]
-    return last
-
-
-@inline_kernel
-def skip(tasks: Array, timings: Array, number: int, count: int) -> int:
+def _skip(walker: Walker, number: int, count: int) -> int:
     """The task `count` places further along on the same resource, or the last one."""
     for _ in range(count):
-        if timings[number].next == resource_end_mark(tasks):
+        if walker.timings[number].next == resource_end_mark(walker.plan.tasks):
             break
-        number = timings[number].next
+        number = walker.timings[number].next
     return number
 
 
 @inline_kernel
-def carry_across(plan: Plan, draft: Draft, start: int, stop: int, block_end: int, rigid: bool) -> bool:
-    """Carry the task at `start` past the one at `stop`, in either direction, and say if that is possible.
-
-    Tasks on its resource as far as `block_end` go with it, as do the tasks of their jobs on the
-    way. If `rigid`, all other resources keep their order too, which drags more along.
-    """
-    tasks, step = plan.tasks, 1 if stop > start else -1
-    own = tasks[plan.order[start]].resource
-    draft.counters[STAMP] += 1
-    stamp, stayed, moved = draft.counters[STAMP], start, 0
-    for position in range(start, stop + step, step):
-        number = plan.order[position]
-        task = tasks[number]
-        dragged = draft.job_marks[task.job] == stamp or draft.resource_marks[task.resource] == stamp
-        if dragged or (task.resource == own and (block_end - position) * step >= 0):
-            if position == stop:
-                return False
-            draft.job_marks[task.job] = stamp
-            if rigid and task.resource != own and task.resource != NO_RESOURCE:
-                draft.resource_marks[task.resource] = stamp
-            draft.left_behind[moved] = number
-            moved += 1
-        else:
-            draft.order[stayed] = number
-            stayed += step
-    for count in range(moved):
-        draft.order[stayed + count * step] = draft.left_behind[count]
-    return True
+def _splice(instance: Instance, tasks: Array, place: int, first: int, last: int, onward: int) -> float:
+    """The empty driving from `place` into a block of trips and on to the next. Without a block, straight there."""
+    if last == NO_TASK:
+        return float(instance.travel[place, tasks[onward].origin])
+    return float(instance.travel[place, tasks[first].origin] + instance.travel[tasks[last].target, tasks[onward].origin])
 
 
 @inline_kernel
-def resequence(plan: Plan, timings: Array, draft: Draft, cursor: int, rng: Array) -> int:
-    """Swap two neighbouring blocks of tasks on the resource of the task at the cursor."""
-    tasks = plan.tasks
-    first_end = skip(tasks, timings, plan.order[cursor], geometric(rng, 0.5))
+def swap_blocks(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
+    """Swap two neighbouring blocks of tasks on the machine or vehicle of the task at the cursor."""
+    tasks, timings, rng, first = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
+    spread = P[3] if tasks[first].is_trip else P[7]
+    first_end = _skip(walker, first, geometric(rng, spread))
     second = timings[first_end].next
     if second == resource_end_mark(tasks):
         return NO_MOVE
-    last = int(timings[skip(tasks, timings, second, geometric(rng, 0.5))].position)
-    kind = below(rng, 4)
-    start, stop, block_end = (cursor, last, first_end) if kind & 1 else (last, cursor, second)
-    return last if carry_across(plan, draft, start, stop, timings[block_end].position, kind >= 2) else NO_MOVE
+    second_end = _skip(walker, second, geometric(rng, spread))
+    here, onward = walker.front[tasks[first].resource].place, timings[second_end].next
+    old = timings[first].approach + timings[second].approach + timings[onward].approach
+    new = _splice(instance, tasks, here, second, second_end, first)
+    if new + instance.travel[tasks[first_end].target, tasks[onward].origin] - old > allowance:
+        return NO_MOVE
+    last, way = int(timings[second_end].position), below(rng, 2)
+    start, stop, block_end = (cursor, last, first_end) if way & 1 else (last, cursor, second)
+    return last if carry_across(walker.plan, walker.draft, start, stop, timings[block_end].position, uniform(rng) < P[11]) else NO_MOVE
 
 
 @inline_kernel
-def other_vehicle(instance: Instance, vehicle: int, rng: Array) -> int:
+def _hand_over(walker: Walker, first: int, last: int, vehicle: int) -> None:
+    while last != NO_TASK:
+        save(walker.draft, walker.plan.tasks, first)
+        walker.plan.tasks[first].resource = vehicle
+        first, last = walker.timings[first].next, NO_TASK if first == last else last
+
+
+@inline_kernel
+def exchange_trips(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
+    """Exchange the block of trips at the cursor with a block of another vehicle. One block may be empty."""
+    tasks, timings, rng, ours = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
+    own, count = tasks[ours].resource, len(walker.plan.order)
     other = instance.first_vehicle + below(rng, instance.first_charger - instance.first_vehicle - 1)
-    return other + 1 if other >= vehicle else other
-
-
-@inline_kernel
-def hand_over(
-    instance: Instance, plan: Plan, timings: Array, front: Array, draft: Draft, cursor: int, rng: Array
-) -> int:
-    """Give the trip at the cursor to another vehicle, or take one of that vehicle's next trips ahead of it."""
-    tasks, trip = plan.tasks, plan.order[cursor]
-    own = tasks[trip].resource
-    other = other_vehicle(instance, own, rng)
-    theirs, kind = front[other].next, below(rng, 3)
-    if kind == 0 or theirs == resource_end_mark(tasks):
-        save(draft, tasks, trip)
-        tasks[trip].resource = other
-        return keep_order(plan, draft, cursor, cursor)
-    theirs = skip(tasks, timings, theirs, geometric(rng, 0.5))
-    last = int(timings[theirs].position)
-    moved, vehicle, start, stop = (trip, other, cursor, last) if kind == 1 else (theirs, own, last, cursor)
-    save(draft, tasks, moved)
-    tasks[moved].resource = vehicle
-    return last if carry_across(plan, draft, start, stop, start, below(rng, 2) == 0) else NO_MOVE
-
-
-@inline_kernel
-def cross_over(instance: Instance, plan: Plan, draft: Draft, cursor: int, rng: Array) -> int:
-    """Let two vehicles exchange all their trips for a stretch, now and then up to the end."""
-    tasks, count = plan.tasks, len(plan.order)
-    own = tasks[plan.order[cursor]].resource
-    other = other_vehicle(instance, own, rng)
-    remaining = count if below(rng, count) < 40 else 2 + geometric(rng, 0.7)
+    other += other >= own
+    before, theirs, their_place = NO_TASK, walker.front[other].next, walker.front[other].place
+    for _ in range(geometric(rng, P[4])):
+        if theirs != resource_end_mark(tasks):
+            before, their_place, theirs = theirs, tasks[theirs].target, timings[theirs].next
+    given, taken = geometric(rng, P[8]), geometric(rng, P[8])
+    if below(rng, count) < P[10]:
+        given = taken = count  # all that is left; rare, because it costs as much as many small moves
+    our_end = _skip(walker, ours, given - 1) if given else NO_TASK
+    their_end = _skip(walker, theirs, taken - 1) if taken and theirs != resource_end_mark(tasks) else NO_TASK
+    if our_end == NO_TASK and their_end == NO_TASK:
+        return NO_MOVE
+    our_next = ours if our_end == NO_TASK else timings[our_end].next
+    their_next = theirs if their_end == NO_TASK else timings[their_end].next
+    added = _splice(instance, tasks, walker.front[own].place, theirs, their_end, our_next)
+    added += _splice(instance, tasks, their_place, ours, our_end, their_next)
+    added -= timings[ours].approach + timings[our_next].approach * (our_end != NO_TASK)
+    added -= timings[theirs].approach + timings[their_next].approach * (their_end != NO_TASK)
+    if added > allowance:
+        return NO_MOVE
+    _hand_over(walker, ours, our_end, other)
+    _hand_over(walker, theirs, their_end, own)
     last = cursor
-    for position in range(cursor, count):
-        number = plan.order[position]
-        if tasks[number].resource == own or tasks[number].resource == other:
-            save(draft, tasks, number)
-            tasks[number].resource = own + other - tasks[number].resource
-            last, remaining = position, remaining - 1
-            if remaining == 0:
-                break
-    return keep_order(plan, draft, cursor, last)
+    for number in (int(before), int(our_end), int(their_end)):
+        last = last if number == NO_TASK else max(last, timings[number].position)
+    arcs = (
+        (int(NO_TASK if our_end == NO_TASK else before), int(ours)),
+        (int(our_end), int(their_next)),
+        (int(their_end), int(our_next)),
+    )
+    return last if enforce_arcs(walker.plan, timings, walker.draft, (cursor, last), arcs, uniform(rng) < P[11]) else NO_MOVE
 
 
 @inline_kernel
-def slide(draft: Draft, position: int, target: int) -> None:
-    number, step = draft.order[position], 1 if target > position else -1
-    for place in range(position, target, step):
-        draft.order[place] = draft.order[place + step]
-    draft.order[target] = number
+def _refresh_trip(instance: Instance, walker: Walker, trip: int) -> float:
+    """Fit the trip to its new ends, and return how much longer it has become."""
+    task = walker.plan.tasks[trip]
+    vehicle, before = task.resource, task.duration
+    if vehicle == NO_RESOURCE or (not task.on_board and below(walker.rng, 8) == 0):
+        vehicle = instance.first_vehicle + below(walker.rng, instance.first_charger - instance.first_vehicle)
+    assign_trip(instance, walker.plan.tasks, trip, vehicle)
+    return float(task.duration - before)
 
 
 @inline_kernel
-def refresh_trip(instance: Instance, tasks: Array, trip: int, rng: Array) -> None:
-    vehicle = tasks[trip].resource
-    if vehicle == NO_RESOURCE or (not tasks[trip].on_board and below(rng, 8) == 0):
-        vehicle = instance.first_vehicle + below(rng, instance.first_charger - instance.first_vehicle)
-    assign_trip(instance, tasks, trip, vehicle)
+def _choice_on(instance: Instance, operation: Array, machine: int) -> int:
+    for choice in range(operation.first_choice, operation.first_choice + operation.choices):
+        if instance.choices[choice].resource == machine:
+            return choice
+    return -1
 
 
 @inline_kernel
-def change_machine(instance: Instance, plan: Plan, timings: Array, draft: Draft, cursor: int, rng: Array) -> int:
+def _added_approaches(instance: Instance, walker: Walker, cursor: int, last: int) -> float:
+    """How much the empty driving has grown, in and just behind a window whose order is unchanged."""
+    tasks, timings, trial, added = walker.plan.tasks, walker.timings, walker.trial, 0.0
+    for vehicle in range(instance.first_vehicle, instance.first_charger):
+        trial[vehicle].place, trial[vehicle].next = walker.front[vehicle].place, walker.front[vehicle].next
+    for position in range(cursor, last + 1):
+        task, old = tasks[walker.plan.order[position]], timings[walker.plan.order[position]]
+        added += instance.travel[trial[task.resource].place, task.origin] - old.approach
+        trial[task.resource].place, trial[old.resource].next = task.target, old.next
+    for vehicle in range(instance.first_vehicle, instance.first_charger):
+        onward = trial[vehicle].next
+        added += instance.travel[trial[vehicle].place, tasks[onward].origin] - timings[onward].approach
+    return added
+
+
+@inline_kernel
+def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
     """Send the trip at the cursor to another machine. The job's next operations may follow it there."""
-    tasks, trip = plan.tasks, plan.order[cursor]
-    operation = tasks[trip].after
-    choice = tasks[operation].first_choice + below(rng, tasks[operation].choices - 1)
-    if instance.choices[choice].resource == tasks[operation].resource:
-        choice = tasks[operation].first_choice + tasks[operation].choices - 1
-    machine, first_operation = instance.choices[choice].resource, operation
+    tasks, timings, draft, rng = walker.plan.tasks, walker.timings, walker.draft, walker.rng
+    trip = walker.plan.order[cursor]
+    first = operation = tasks[trip].after
+    choice = tasks[first].first_choice + below(rng, tasks[first].choices - 1)
+    if instance.choices[choice].resource == tasks[first].resource:
+        choice = tasks[first].first_choice + tasks[first].choices - 1
+    machine, added, last = instance.choices[choice].resource, 0.0, cursor
     while choice >= 0:
         save(draft, tasks, trip)
         save(draft, tasks, operation)
         assign_operation(instance, tasks, operation, choice)
-        refresh_trip(instance, tasks, trip, rng)
+        added += _refresh_trip(instance, walker, trip)
         trip, last, choice = tasks[operation].after, int(timings[operation].position), -1
-        if trip != job_end_mark(tasks) and below(rng, 2) == 0:
+        if trip != job_end_mark(tasks) and uniform(rng) < P[12]:
             operation = tasks[trip].after
-            for option in range(
-                tasks[operation].first_choice, tasks[operation].first_choice + tasks[operation].choices
-            ):
-                if instance.choices[option].resource == machine:
-                    choice = option
+            choice = _choice_on(instance, tasks[operation], machine)
     if trip != job_end_mark(tasks):
         save(draft, tasks, trip)
-        refresh_trip(instance, tasks, trip, rng)
+        added += _refresh_trip(instance, walker, trip)
         last = int(timings[trip].position)
-    keep_order(plan, draft, cursor, last)
-    if below(rng, 2) == 0:
+    if added > P[9] * allowance or added + _added_approaches(instance, walker, cursor, last) > allowance:
+        return NO_MOVE
+    keep_order(walker.plan, draft, cursor, last)
+    if uniform(rng) < P[13]:
         earliest = max(cursor + 1, instance.pinned)
-        latest = min(last, timings[tasks[first_operation].after].position - 1)
-        slide(draft, timings[first_operation].position, earliest + below(rng, latest - earliest + 1))
+        latest = min(last, timings[tasks[first].after].position - 1)
+        slide(draft.order, timings[first].position, earliest + below(rng, latest - earliest + 1))
     return last
 
 
 @inline_kernel
-def change_charge(instance: Instance, plan: Plan, timings: Array, draft: Draft, cursor: int, rng: Array) -> int:
+def change_charge(instance: Instance, walker: Walker, cursor: int) -> int:
     """Change whether, where or how far the vehicle charges before the trip at the cursor."""
-    tasks, trip = plan.tasks, plan.order[cursor]
-    task, later = tasks[trip], skip(tasks, timings, trip, 1 + geometric(rng, 0.5))
+    tasks, draft, rng, trip = walker.plan.tasks, walker.draft, walker.rng, walker.plan.order[cursor]
+    task, later, kind = tasks[trip], _skip(walker, trip, 1 + geometric(rng, 1.5)), below(rng, 6)
+    charges = walker.stops[trip].charger != NO_RESOURCE
     save(draft, tasks, trip)
-    kind = below(rng, 6)
-    if kind == 0 and later != trip:
+    if kind < 2 and task.charge != tasks[later].charge:
         save(draft, tasks, later)
         task.charge, tasks[later].charge = tasks[later].charge, task.charge
-        return keep_order(plan, draft, cursor, int(timings[later].position))
-    if kind == 1:
-        chargers = len(instance.resources) - instance.first_charger
-        pick = below(rng, chargers + 1)
-        task.charger = BEST_CHARGER if pick == chargers else instance.first_charger + pick
-    elif kind == 2:
-        unsafe = task.charge == CHARGE_IF_NEEDED and not instance.energy.scarce_chargers
-        task.charge = CHARGE_NEVER if unsafe else CHARGE_IF_NEEDED
-    elif task.charge > 0 and kind > 3:
+    elif kind == 2 and task.charge != CHARGE_IF_NEEDED:
+        task.charge = CHARGE_IF_NEEDED
+    elif kind == 2 and charges and not instance.energy.scarce_chargers:
+        task.charge = CHARGE_NEVER
+    elif kind == 3 and charges and len(instance.resources) > instance.first_charger + 1:
+        task.charger = instance.first_charger + below(rng, len(instance.resources) - instance.first_charger + 1)
+        task.charger = BEST_CHARGER if task.charger == len(instance.resources) else task.charger
+    elif task.charge > 0 and kind > 2:
         task.charge = min(1.0, max(1e-3, task.charge + (uniform(rng) - 0.5) * uniform(rng) * 0.4))
     else:
         task.charge = min(1.0, uniform(rng) * 1.2)
-    return keep_order(plan, draft, cursor, cursor)
-
-
-@inline_kernel
-def propose(instance: Instance, plan: Plan, timings: Array, front: Array, draft: Draft, cursor: int, rng: Array) -> int:
-    draft.counters[SAVED] = 0
-    task, drawn = plan.tasks[plan.order[cursor]], uniform(rng)
-    if task.is_trip and plan.tasks[task.after].choices > 1 and drawn < 0.35:
-        return change_machine(instance, plan, timings, draft, cursor, rng)
-    if task.resource == NO_RESOURCE or task.on_board:
-        return NO_MOVE
-    drawn = uniform(rng)
-    if task.is_trip and instance.energy.limited and drawn > 0.85:
-        return change_charge(instance, plan, timings, draft, cursor, rng)
-    if task.is_trip and instance.first_charger - instance.first_vehicle > 1:
-        if drawn < 0.3:
-            return hand_over(instance, plan, timings, front, draft, cursor, rng)
-        if drawn < 0.5:
-            return cross_over(instance, plan, draft, cursor, rng)
-    return resequence(plan, timings, draft, cursor, rng)
+    return keep_order(walker.plan, draft, cursor, cursor)

@@ -15,6 +15,7 @@ NO_RESOURCE = 0  # Used by a trip that goes nowhere. It is never busy.
 NOWHERE = 0  # A place at no distance from any other. Machines use it, so that all tasks are timed alike.
 UNREACHABLE = 1e9
 NEVER = -1e18
+DEFICIT_COST = 1e9
 
 # Values of `Task.charge` other than a level to reach.
 CHARGE_IF_NEEDED = 0.0
@@ -24,6 +25,7 @@ BEST_CHARGER = -1
 TASK = np.dtype(
     [
         ("duration", "f8"),
+        ("weight", "f8"),  # exp(duration / softness), for the search
         ("resource", "i4"),
         ("origin", "i4"),
         ("target", "i4"),
@@ -43,7 +45,7 @@ TASK = np.dtype(
 CHOICE = np.dtype([("duration", "f8"), ("resource", "i4"), ("place", "i4")], align=True)
 JOB = np.dtype([("ready", "f8"), ("due", "f8"), ("priority", "f8")], align=True)
 RESOURCE = np.dtype([("free", "f8"), ("level", "f8"), ("place", "i4"), ("next", "i4")], align=True)
-TIMING = np.dtype([("end", "f8"), ("tail", "f8"), ("position", "i4"), ("resource", "i4"), ("next", "i4")], align=True)
+TIMING = np.dtype([("end", "f8"), ("tail", "f8"), ("approach", "f8"), ("position", "i4"), ("resource", "i4"), ("next", "i4")], align=True)
 STOP = np.dtype([("start", "f8"), ("end", "f8"), ("level", "f8"), ("charger", "i4")], align=True)
 
 
@@ -96,3 +98,7 @@ class Totals(NamedTuple):
     tardiness: float
     deficit: float
     driving: float
+
+    @property
+    def cost(self) -> float:
+        return self.span + self.tardiness + DEFICIT_COST * self.deficit

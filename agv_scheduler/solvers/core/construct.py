@@ -28,10 +28,10 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
     resources = instance.resources.copy()
     totals = rewind(instance, plan, timings, resources)
     queued = np.zeros(len(resources))  # work sent to each machine and not yet placed
-    work_left = _work_left(instance, plan)
+    remaining = work_left(instance, plan)
     waiting = np.array([tasks[count + job].after for job in range(len(instance.jobs))])
     for position in range(count):
-        job = _next_job(instance, tasks, waiting, timings, resources, hints, work_left, rule)
+        job = _next_job(instance, tasks, waiting, timings, resources, hints, remaining, rule)
         number = waiting[job]
         task = tasks[number]
         if task.is_trip:
@@ -40,7 +40,7 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
                 _choose_machine(instance, tasks, task.after, ready, resources, queued, hints[task.after].resource)
             vehicle = hints[number].resource
             if vehicle == NO_RESOURCE and needs_vehicle(tasks, number):
-                vehicle = _nearest_free_vehicle(instance, tasks[task.before].place, ready, resources)
+                vehicle = nearest_free_vehicle(instance, tasks[task.before].place, ready, resources)
             assign_trip(instance, tasks, number, vehicle)
             if instance.energy.limited and task.resource != NO_RESOURCE and np.isnan(hints[number].start):
                 low = resources[vehicle].level < charge_below or must_charge(instance, task, ready, resources[vehicle])
@@ -53,7 +53,7 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
 
 
 @kernel
-def _work_left(instance: Instance, plan: Plan) -> Array:
+def work_left(instance: Instance, plan: Plan) -> Array:
     """For each task, the least processing time from it to the end of its job."""
     work = np.zeros(len(plan.tasks))
     for number in range(len(plan.order) - 1, -1, -1):
@@ -73,7 +73,7 @@ def _next_job(
     timings: Array,
     resources: Array,
     hints: Array,
-    work_left: Array,
+    remaining: Array,
     rule: int,
 ) -> int:
     """The job whose next task can start first; the rule breaks ties."""
@@ -97,15 +97,15 @@ def _next_job(
             continue
         rank = ready
         if rule == MOST_WORK_LEFT:
-            rank = -work_left[number]
+            rank = -remaining[number]
         elif rule == LEAST_WORK_LEFT:
-            rank = work_left[number]
+            rank = remaining[number]
         elif rule == SHORTEST_NEXT:
-            rank = work_left[number] - work_left[tasks[task.after].after]
+            rank = remaining[number] - remaining[tasks[task.after].after]
         elif rule == NEAREST_PICKUP and task.is_trip:
             rank = instance.travel[vehicle_place, tasks[task.before].place]
         elif rule == EARLIEST_DUE:
-            rank = min(instance.jobs[job].due, 1e12) + work_left[number] * 1e-3
+            rank = min(instance.jobs[job].due, 1e12) + remaining[number] * 1e-3
         if best < 0 or (start, rank) < best_key:
             best, best_key = job, (start, rank)
     return best
@@ -133,7 +133,7 @@ def _choose_machine(
 
 
 @inline_kernel
-def _nearest_free_vehicle(instance: Instance, origin: int, ready: float, resources: Array) -> int:
+def nearest_free_vehicle(instance: Instance, origin: int, ready: float, resources: Array) -> int:
     """The vehicle that can pick up first; among those in time, the nearest."""
     best, best_key = instance.first_vehicle, (np.inf, np.inf)
     for number in range(instance.first_vehicle, instance.first_charger):

@@ -5,9 +5,13 @@ import numpy as np
 from agv_scheduler.compiled import inline_kernel
 from agv_scheduler.solvers.core.arrays import Array
 
+_QUANTILES = 1024
+_EXPONENTIAL = -np.log((np.arange(_QUANTILES) + 0.5) / _QUANTILES).astype(np.float32)
+
 
 def random_state(seed: int, stream: int) -> Array:
-    return np.random.SeedSequence([abs(seed), seed < 0, stream]).generate_state(1, np.uint64) | np.uint64(1)
+    """The state is the first word. The rest keeps two threads' states off one cache line."""
+    return np.random.SeedSequence([abs(seed), int(seed < 0), stream]).generate_state(16, np.uint64) | np.uint64(1)
 
 
 @inline_kernel
@@ -29,9 +33,12 @@ def below(state: Array, bound: int) -> int:
 
 
 @inline_kernel
-def geometric(state: Array, go_on: float) -> int:
-    """How many times in a row something of probability `go_on` happens."""
-    count, drawn, bound = 0, uniform(state), go_on
-    while drawn < bound:
-        count, bound = count + 1, bound * go_on
-    return count
+def exponential(state: Array) -> float:
+    """With a mean of 1."""
+    return float(_EXPONENTIAL[below(state, _QUANTILES)])
+
+
+@inline_kernel
+def geometric(state: Array, spread: float) -> int:
+    """0, 1, 2, ..., each less likely than the last by the factor e ** (-1 / spread)."""
+    return int(exponential(state) * spread)

@@ -4,6 +4,7 @@ from agv_scheduler.compiled import hot_kernel, inline_kernel
 from agv_scheduler.solvers.core.arrays import (
     BEST_CHARGER,
     CHARGE_NEVER,
+    DEFICIT_COST,
     NEVER,
     NO_RESOURCE,
     NOWHERE,
@@ -13,7 +14,6 @@ from agv_scheduler.solvers.core.arrays import (
     Totals,
 )
 
-DEFICIT_COST = 1e9
 ROUNDING = 1e-11
 
 

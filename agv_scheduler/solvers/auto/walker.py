@@ -1,0 +1,66 @@
+"""One annealing chain: its plan, the best plan it has seen, and its working arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agv_scheduler.solvers.auto.draft import Draft, new_draft
+from agv_scheduler.solvers.core.arrays import STOP, TIMING, Array, Instance, Plan
+from agv_scheduler.solvers.core.construct import work_left
+
+BEST_SCORE, ENERGY, CURSOR = range(3)
+
+
+class Climate(NamedTuple):
+    """The settings of one moment of the search, in the problem's unit of time.
+
+    A move is not priced if it adds more than `driving_slack` to the driving, beyond what the
+    temperature allows. With a `softness` of 0, plans are priced in full.
+    """
+
+    temperature: float
+    softness: float
+    driving_weight: float
+    driving_slack: float
+    P: Array
+
+
+class Walker(NamedTuple):
+    """`front` is the state of the resources at the cursor, and `trial` its scratch copy."""
+
+    plan: Plan
+    best: Plan
+    status: Array
+    timings: Array
+    stops: Array
+    front: Array
+    trial: Array
+    last_of_job: Array
+    driving_from: Array
+    sort_keys: Array
+    draft: Draft
+    trips: Array
+    exceptions: Array
+    least_tails: Array
+    rng: Array
+
+
+def new_walker(instance: Instance, plan: Plan, rng: Array) -> Walker:
+    size = len(plan.tasks)
+    return Walker(
+        plan=plan.copy(),
+        best=plan.copy(),
+        status=np.array([np.inf, np.inf, 0.0]),
+        timings=np.zeros(size, TIMING),
+        stops=np.zeros(size, STOP),
+        front=instance.resources.copy(),
+        trial=instance.resources.copy(),
+        last_of_job=np.zeros(len(instance.jobs), np.int32),
+        driving_from=np.zeros(size),
+        sort_keys=np.zeros(size),
+        draft=new_draft(instance, plan),
+        trips=plan.order[plan.tasks["is_trip"][plan.order]],
+        exceptions=np.zeros(size, np.int8),
+        least_tails=work_left(instance, plan)[plan.tasks["after"]],
+        rng=rng,
+    )

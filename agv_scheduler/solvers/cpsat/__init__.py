@@ -1,0 +1,1 @@
+"""An exact model for OR-Tools CP-SAT, which proves small optima."""

@@ -1,0 +1,32 @@
+"""What every method is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from agv_scheduler.model.schedule import Schedule
+from agv_scheduler.solvers.budget import Budget
+from agv_scheduler.solvers.core.arrays import Plan
+from agv_scheduler.solvers.core.encoding import Encoding
+
+Progress = Callable[[float, float], None]  # share of the budget spent, best objective so far
+
+
+@dataclass(frozen=True)
+class Request:
+    """A method may stop as soon as it reaches `lower_bound`."""
+
+    encoding: Encoding
+    budget: Budget
+    seed: int
+    workers: int
+    warm_start: Schedule | None
+    lower_bound: float
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Answer:
+    plan: Plan
+    iterations: int = 0
+    lower_bound: float = 0.0
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,29 @@
+"""What a solver reports."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from agv_scheduler.model.schedule import Schedule
+
+Status = Literal["optimal", "feasible", "infeasible"]
+
+
+@dataclass(frozen=True)
+class Result:
+    """`infeasible` means that no feasible plan was found, and the schedule is the nearest miss.
+
+    `notes` says what the method left out. `runtime` is in wall seconds.
+    """
+
+    schedule: Schedule
+    status: Status
+    objective: float
+    lower_bound: float
+    runtime: float
+    iterations: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gap(self) -> float:
+        """The share of the objective that a better plan could save at most."""
+        return (self.objective - self.lower_bound) / self.objective if self.objective else 0.0

@@ -1,0 +1,30 @@
+"""Seeded benchmark instances of any size, in the JSON layout."""
+
+import random
+from typing import Any
+
+
+def random_instance(
+    seed: int, operations: int, machines: int, vehicles: int, *, load: float = 1.0, battery: bool = False
+) -> dict[str, Any]:
+    """Machines stand on a grid. At a `load` of 1, vehicles and machines have about as much to do as each other."""
+    rng = random.Random(f"instance {seed}")
+    side = int((3 * machines) ** 0.5) + 1
+    spots = rng.sample([(x, y) for x in range(side) for y in range(side)], machines + 1)
+    travel = [[2 * (abs(x - u) + abs(y - v)) for u, v in spots] for x, y in spots]
+    mean_trip = sum(map(sum, travel)) / len(travel) ** 2
+    mean_time = max(2.0, mean_trip * machines / vehicles / load)
+
+    def operation() -> list[list[int]]:
+        time = rng.uniform(0.3, 1.7) * mean_time
+        eligible = rng.sample(range(1, machines + 1), rng.randint(1, min(4, machines)))
+        return [[machine, max(1, round(time * rng.uniform(0.8, 1.4)))] for machine in eligible]
+
+    jobs, left = [], operations
+    while left:
+        count = min(left, rng.randint(5, 15))
+        jobs.append([operation() for _ in range(count)])
+        left -= count
+    data = {"vehicles": vehicles, "machines": machines, "travel": travel, "jobs": jobs}
+    cell = {"capacity": round(100 * mean_trip), "loaded": 5, "empty": 1, "charge_rate": 10}
+    return data | {"battery": cell} if battery else data
