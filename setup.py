@@ -40,7 +40,14 @@ setup(
         "pyyaml>=6",
         "tqdm>=4.60",
     ],
-    extras_require={"ros": ROS, "ros-jazzy": ROS_JAZZY, "cpsat": CPSAT, "all": ROS + CPSAT, "test": TEST, "lint": LINT + STUBS},
+    extras_require={
+        "ros": ROS,
+        "ros-jazzy": ROS_JAZZY,
+        "cpsat": CPSAT,
+        "all": ROS + CPSAT,
+        "test": TEST,
+        "lint": LINT + STUBS,
+    },
     entry_points={
         "console_scripts": [
             f"agv-scheduler = {NAME}.cli.main:main",

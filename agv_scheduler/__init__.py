@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from agv_scheduler.api import load, load_schedule, plot, save_schedule, solve
     from agv_scheduler.model.errors import InputError, NoPlanError
+    from agv_scheduler.model.events import EventResult
     from agv_scheduler.model.problem import Problem
     from agv_scheduler.model.schedule import Schedule
+    from agv_scheduler.nodes.client import FleetClient as FleetClient
     from agv_scheduler.solvers.budget import Stop
     from agv_scheduler.solvers.result import Result
     from agv_scheduler.solvers.validate import validate
 
+# FleetClient is public too, but left out here, since `import *` must work without ROS.
 __all__ = [
+    "EventResult",
     "InputError",
     "NoPlanError",
     "Problem",
@@ -28,6 +32,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "EventResult": "model.events",
+    "FleetClient": "nodes.client",
     "InputError": "model.errors",
     "NoPlanError": "model.errors",
     "Problem": "model.problem",
@@ -40,6 +46,6 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import the API on first use, so that the commands and nodes load only what they need."""
-    if name not in __all__:
+    if name not in __all__ and name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)

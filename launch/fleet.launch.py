@@ -1,12 +1,20 @@
 """A fleet for any shop: `ros2 launch agv_scheduler fleet.launch.py shop:=my_shop.yaml`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable
 from launch_ros.actions import Node
 
-from agv_scheduler.nodes.description import PACKAGE, PLANTS, FleetOptions, describe_fleet, isolation
+from agv_scheduler.nodes.description import (
+    PACKAGE,
+    PLANTS,
+    FleetOptions,
+    default_state_folder,
+    describe_fleet,
+    isolation,
+)
 from agv_scheduler.solvers import SOLVERS
 
 
@@ -18,6 +26,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("solver", default_value="auto", choices=list(SOLVERS)),
             DeclareLaunchArgument("events", default_value="", description="Path of an events file to play."),
             DeclareLaunchArgument("trace", default_value="", description="Path of the trace to write."),
+            DeclareLaunchArgument("state", default_value="", description="Folder of the journals."),
             DeclareLaunchArgument("speed", default_value="1", description="Simulated seconds per wall second."),
             DeclareLaunchArgument("noise", default_value="0", description="Random slowness, as a fraction."),
             DeclareLaunchArgument("seed", default_value="0", description="Seed of all chance."),
@@ -35,8 +44,14 @@ def _fleet(context: LaunchContext) -> list[Action]:
         seed=int(given["seed"]),
         speed=float(given["speed"]),
         noise=float(given["noise"]),
-        **{key: str(Path(given[key]).expanduser().resolve()) for key in ("shop", "events", "trace") if given[key]},
+        **{
+            key: str(Path(given[key]).expanduser().resolve())
+            for key in ("shop", "events", "trace", "state")
+            if given[key]
+        },
     )
+    if options.plant == "ros" and not options.state:
+        options = replace(options, state=str(default_state_folder(Path(options.shop))))
     variables = {} if options.plant == "ros" else isolation()
     return [
         *(SetEnvironmentVariable(name, value) for name, value in variables.items()),
@@ -47,7 +62,8 @@ def _fleet(context: LaunchContext) -> list[Action]:
                 namespace=given["namespace"],
                 parameters=[node.parameters],
                 output="screen",
-                on_exit=Shutdown(),
+                respawn=bool(options.state),
+                respawn_delay=1.0,
             )
             for node in describe_fleet(options)
         ),

@@ -12,8 +12,9 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def private_domain(request, monkeypatch):
-    """A test never joins the developer's own ROS domain."""
+def private_domain(request, monkeypatch, tmp_path):
+    """A test never joins the developer's own ROS domain, nor touches their journals."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state-home"))
     if request.node.get_closest_marker("ros"):
         for name, value in isolation({"ROS_DISTRO": os.environ.get("ROS_DISTRO", "")}).items():
             monkeypatch.setenv(name, value)

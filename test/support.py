@@ -58,29 +58,49 @@ def small_plant(events=(), **changes):
     return PlantFiles(shop, {"nodes": nodes, "lanes": [lane.split() for lane in lanes]}, list(events))
 
 
+def event(at, kind, **fields):
+    return {"at": at, "type": kind, **fields}
+
+
 def site_of(plant, folder):
     return Site(parse_shop(read_document(plant.write(folder)[0])))
 
 
 class Outcome:
-    """A whole run in virtual time. `each_cycle` is called with the run."""
+    """A whole run in virtual time. `each_cycle` gets the run; `alarms` keeps each one's first time and cause."""
 
-    def __init__(self, plant, folder, noise=0.0, seed=0, each_cycle=lambda run: None, solver="auto"):
-        self.site = site_of(plant, folder)
+    def __init__(self, plant, folder, noise=0.0, seed=0, each_cycle=lambda run: None, solver="auto", journal=False):
+        self.site, self.alarms = site_of(plant, folder), {}
         self.files = folder / "shop.yaml", folder / "trace.jsonl", folder / "events.yaml"
         script = parse_script(read_document(self.files[2]), self.site.shop)
         with closing(TraceWriter(self.files[1])) as trace:
-            self.run = VirtualRun(self.site, script, RunSettings(solver, seed, noise, iterations=4000), trace)
-            self.watch = self.run.run(lambda _: each_cycle(self.run))
+            self.run = VirtualRun(
+                self.site,
+                script,
+                RunSettings(solver, seed, noise, 20_000, folder / "state" if journal else None),
+                trace,
+            )
+            self.watch = self.run.run(lambda _: (self._note_alarms(), each_cycle(self.run)))
+
+    def _note_alarms(self):
+        run = self.run
+        self.active_alarms = [*run.watch.state.alarms, *(run.outlook.alarms if run.outlook else ())]
+        for alarm in self.active_alarms:
+            self.alarms.setdefault((alarm.subject, alarm.code), (run.plant.time, alarm.cause))
+
+    def position(self, vehicle, time):
+        return next(line for line in self.lines("poses") if line["t"] >= time)["vehicles"][vehicle][:2]
 
     def lines(self, kind, **fields):
         found = (json.loads(line) for line in self.files[1].read_text().splitlines() if f'"type":"{kind}"' in line)
         return [line for line in found if fields.items() <= line.items()]
 
-    def assert_safe_and_finished(self):
+    def assert_safe_and_finished(self, outside_check=True):
+        """The outside checker knows neither a changing fleet nor a recovery by hand."""
         assert self.watch.finished, self.watch.hopeless_jobs()
-        assert self.run.plant.measures.closest >= self.site.shop.vehicle_model.clearance - 1e-6
-        assert self.run.plant.measures.lowest_charge > 0
-        if SHARED.is_dir():
+        closest = self.run.plant.world.measures.closest
+        assert closest is None or closest >= self.site.shop.vehicle_model.clearance - 1e-6
+        assert self.run.plant.world.measures.lowest_charge > 0
+        if outside_check and SHARED.is_dir():
             checker("check_trace").check(*self.files)
         return self

@@ -152,9 +152,9 @@ def test_a_bad_scripted_event_is_refused(tmp_path, event, expected):
 
 
 def test_every_scripted_event_survives_the_topic(tmp_path):
-    shop = site_of(random_plant("grid", 1, faults=40), tmp_path).shop
+    shop = site_of(random_plant("grid", 1, faults=80), tmp_path).shop
     script = parse_script(read_document(tmp_path / "events.yaml"), shop)
-    assert len({event.type for event in script}) == 9
+    assert len({event.type for event in script}) == 14
     for event in script:
         assert vars(decode_event(encode_event(event))) == vars(event) | {"at": 0.0}
 

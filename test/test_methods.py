@@ -25,7 +25,9 @@ def line_problem(jobs, **fields):
     """Places a, b and c, one unit of time apart in a row, with a machine at b and at c."""
     travel = np.abs(np.subtract.outer(range(3), range(3))).astype(float)
     machines = {"B": Station("b"), "C": Station("c")}
-    return agv.Problem(("a", "b", "c"), travel, machines, **({"vehicles": {"v": VehicleStart("a")}} | fields), jobs=jobs)
+    return agv.Problem(
+        ("a", "b", "c"), travel, machines, **({"vehicles": {"v": VehicleStart("a")}} | fields), jobs=jobs
+    )
 
 
 @settings(max_examples=40)
@@ -94,7 +96,7 @@ def test_auto_charges_only_as_much_as_is_needed_where_dispatch_fills_up():
 @pytest.mark.parametrize("solver", ["dispatch", "cpsat"])
 def test_the_other_methods_run_live(tmp_path, solver):
     plant = small_plant([{"at": 20, "type": "machine_down", "machine": "M1"}])
-    assert Outcome(plant, tmp_path, noise=0.2, solver=solver).assert_safe_and_finished().watch.state.jobs_done == 3
+    assert Outcome(plant, tmp_path, noise=0.2, solver=solver).assert_safe_and_finished().watch.state.tally.done == 3
 
 
 def test_the_api_goes_from_a_file_to_a_chart(tmp_path):

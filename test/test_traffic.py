@@ -35,7 +35,7 @@ class Floor:
         return found
 
     def release(self, lookahead=1000):
-        self.table.release([self.table.last(vehicle) for vehicle in self.vehicles], lookahead)
+        self.table.release({vehicle: self.table.last(vehicle) for vehicle in self.vehicles}, lookahead)
 
     def nodes_on(self, found):
         return [name for point in found.steps["point"] if (name := self.network.names[point])]
@@ -91,7 +91,7 @@ def test_only_a_report_frees_a_resource_however_late_the_first_vehicle_is():
     floor.release()
     held_at = floor.table.released(1)
     assert held_at < floor.table.last(1)
-    floor.table.forecast([1e5, 1e5], 1e5)
+    floor.table.forecast({0: 1e5, 1: 1e5}, 1e5)
     floor.release()
     assert floor.table.released(1) == held_at
     floor.table.report(1, held_at)
@@ -147,7 +147,7 @@ def test_whatever_the_delays_released_stretches_never_meet_and_all_arrive(seed):
 
     for turn in itertools.count():
         now += rng.choice([0.01, 1, 30])
-        table.forecast([now + rng.choice([0, 0, 50]) for _ in floor.vehicles], now)
+        table.forecast({vehicle: now + rng.choice([0, 0, 50]) for vehicle in floor.vehicles}, now)
         if turn < 60 and rng.random() < 0.4:
             stops = [Stop(floor.point[rng.choice(sorted(nodes))], now + 5, 2) for _ in range(rng.randint(0, 2))]
             floor.send(rng.choice(floor.vehicles), rng.choice(sorted(nodes)), stops, now)

@@ -5,17 +5,9 @@ import math
 import pytest
 
 from agv_scheduler.model.commands import Route, Step
-from agv_scheduler.sim.plant import Plant
+from agv_scheduler.sim.plant import Plant, World
 from agv_scheduler.studies.random_plants import KINDS, random_plant
-from support import Outcome, site_of, small_plant
-
-
-def event(at, kind, **fields):
-    return {"at": at, "type": kind, **fields}
-
-
-def position(outcome, vehicle, time):
-    return next(line for line in outcome.lines("poses") if line["t"] >= time)["vehicles"][vehicle][:2]
+from support import Outcome, event, site_of, small_plant
 
 
 @pytest.mark.parametrize("seed", range(51))
@@ -84,11 +76,11 @@ def test_a_closed_lane_is_not_entered(tmp_path):
 
 def test_the_others_work_around_a_vehicle_that_is_down_for_good(tmp_path):
     outcome = Outcome(small_plant([event(12, "vehicle_down", vehicle="agv1")]), tmp_path)
-    assert 1 < position(outcome, "agv1", 12)[0] < 7
+    assert 1 < outcome.position("agv1", 12)[0] < 7
     ((stranded, why),) = outcome.watch.hopeless_jobs().items()
     assert [line["job"] for line in outcome.lines("pick", vehicle="agv1")] == [stranded]
     assert "stranded with agv1" in why
-    assert outcome.watch.state.jobs_done == 2
+    assert outcome.watch.state.tally.done == 2
 
 
 def test_a_stalled_vehicle_does_not_stall_the_floor(tmp_path):
@@ -102,7 +94,7 @@ def test_idle_vehicles_park_even_from_the_middle_of_the_floor(tmp_path):
     jobs = [{"id": "J1", "release": 60, "operations": [{"M1": 5}]}]
     outcome = Outcome(small_plant(vehicles={"agv1": {"start": "b"}, "agv2": {"start": "m1"}}, jobs=jobs), tmp_path)
     outcome.assert_safe_and_finished()
-    assert sorted(position(outcome, name, 40) for name in ("agv1", "agv2")) == [[0, -2], [0, 8]]
+    assert sorted(outcome.position(name, 40) for name in ("agv1", "agv2")) == [[0, -2], [0, 8]]
 
 
 def test_a_vehicle_under_its_reserve_charges_first(tmp_path):
@@ -114,7 +106,7 @@ def test_a_long_wait_does_not_flatten_a_parked_vehicle(tmp_path):
     vehicles = {"agv1": {"start": "p1", "charge": 0.2}, "agv2": {"start": "p2", "charge": 0.2}}
     jobs = [{"id": "J1", "release": 1800, "operations": [{"M1": 5}]}]
     outcome = Outcome(small_plant(vehicles=vehicles, jobs=jobs), tmp_path).assert_safe_and_finished()
-    assert outcome.run.plant.measures.lowest_charge > 0.1
+    assert outcome.run.plant.world.measures.lowest_charge > 0.1
 
 
 def test_a_vehicle_parked_on_the_only_charger_makes_way(tmp_path):
@@ -146,7 +138,7 @@ def test_a_vehicle_parked_on_the_only_charger_makes_way(tmp_path):
     ],
 )
 def test_unusual_shops_finish(tmp_path, changes):
-    assert Outcome(small_plant(**changes), tmp_path, noise=0.3).assert_safe_and_finished().watch.state.jobs_done == 3
+    assert Outcome(small_plant(**changes), tmp_path, noise=0.3).assert_safe_and_finished().watch.state.tally.done == 3
 
 
 def test_slow_work_makes_the_planner_re_plan_for_drift(tmp_path):
@@ -160,9 +152,10 @@ def test_a_falling_battery_makes_the_planner_re_plan(tmp_path):
 
 def test_the_plant_lets_a_bad_controller_crash_its_vehicles(tmp_path):
     """Otherwise no run could show that the real controller is safe."""
-    plant = Plant(site_of(small_plant(), tmp_path).shop, [], noise=0, seed=0)
+    shop = site_of(small_plant(), tmp_path).shop
+    plant = Plant(shop, World.at_start(shop), [], noise=0, seed=0)
     for name, start, goal in (("agv1", -2, 8), ("agv2", 8, -2)):
         plant.obey(Route(name, 1, 1, (Step(0, 0, start, "", 1, 0, 0), Step(1, 0, goal, "", 1, 10, None)), ()))
     for _ in range(100):
         plant.tick()
-    assert math.isclose(plant.measures.closest, 0, abs_tol=0.01)
+    assert math.isclose(plant.world.measures.closest, 0, abs_tol=0.01)

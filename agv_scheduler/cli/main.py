@@ -5,12 +5,15 @@ import sys
 import click
 
 from agv_scheduler.cli.check import check
+from agv_scheduler.cli.remote import send, status
 from agv_scheduler.cli.run import demo, simulate, up
 from agv_scheduler.cli.solve import solve
 from agv_scheduler.model.errors import InputError, NoPlanError
 
 
-@click.group(commands=[demo, up, simulate, solve, check], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[demo, up, simulate, solve, check, send, status], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="agv_scheduler")
 def commands() -> None:
     """Plan machines, transports and charging together, and drive the fleet."""
@@ -19,6 +22,6 @@ def commands() -> None:
 def main() -> None:
     try:
         commands(prog_name="agv-scheduler")
-    except (InputError, NoPlanError) as error:
+    except (InputError, NoPlanError, TimeoutError) as error:
         click.echo(f"error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -36,9 +36,9 @@ class RunDisplay:
                 self._told[reason] = count
                 tqdm.write(f"{state.time:7.0f} s  re-planned: {reason}", file=sys.stderr)
         if not self._bar.disable:
-            self._bar.total = max(1, state.jobs_done + len(state.jobs))
+            self._bar.total = max(1, state.tally.done + len(state.jobs))
             self._bar.set_description_str(f"{state.time:7.0f} s ", refresh=False)
-            self._bar.update(state.jobs_done - self._bar.n)
+            self._bar.update(state.tally.done - self._bar.n)
 
 
 def conclude(shop: Shop, watch: RunWatch, measures: Measures | None, until_done: bool) -> None:

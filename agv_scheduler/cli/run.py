@@ -41,7 +41,7 @@ def simulate(shop: Path, events: Path | None, noise: float, trace: Path | None, 
             run.run(display.show)
     for answer in run.refusals:
         click.echo(f"warning: event {answer.id} was refused: {answer.reason}", err=True)
-    conclude(site.shop, run.watch, run.plant.measures, until_done=True)
+    conclude(site.shop, run.watch, run.plant.world.measures, until_done=True)
     if not run.watch.finished:
         raise click.Abort
 
@@ -51,6 +51,7 @@ def simulate(shop: Path, events: Path | None, noise: float, trace: Path | None, 
 @click.option("--plant", type=click.Choice(PLANTS), default="sim", help="The built-in simulator, or your own nodes.")
 @click.option("--speed", type=SPEED, default=1.0, help="Simulated seconds per wall second.")
 @click.option("--until-done", is_flag=True, help="End when all jobs are done, rather than wait for more.")
+@click.option("--state", type=options.FILE, metavar="DIR", help="Keep the journal here, and resume from it.")
 @options.events
 @options.noise
 @options.trace
@@ -61,6 +62,7 @@ def up(
     plant: str,
     speed: float,
     until_done: bool,
+    state: Path | None,
     events: Path | None,
     noise: float,
     trace: Path | None,
@@ -71,7 +73,10 @@ def up(
     if plant != "sim" and (speed != 1 or noise or trace):
         raise click.UsageError("--speed, --noise and --trace go with a simulated plant.")
     _run_fleet(
-        FleetOptions(str(shop), plant, str(events or ""), solver, seed, speed, noise, str(trace or "")), until_done
+        FleetOptions(
+            str(shop), plant, str(events or ""), solver, seed, speed, noise, str(trace or ""), str(state or "")
+        ),
+        until_done,
     )
 
 

@@ -1,20 +1,25 @@
-"""Runs each node in a process of its own, and leaves none behind."""
+"""Runs each node in a process of its own, starts again one that dies, and leaves none behind."""
 
-import ctypes
+import os
 import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
 
+import click
 import yaml
 
-from agv_scheduler.nodes.description import NodeDescription
+from agv_scheduler.model.errors import InputError, NoPlanError
+from agv_scheduler.nodes.description import SUPERVISOR_VARIABLE, NodeDescription
 
-SET_PARENT_DEATH_SIGNAL = 1
 GRACE = 5.0  # seconds for the nodes to end by themselves
+SHORT_LIFE = 30.0
+MOST_CRASHES = 5  # in a row, each after a short life
+BAD_INPUT = 2
 
 
 def ros_arguments(node: NodeDescription, folder: Path) -> list[str]:
@@ -31,34 +36,48 @@ def _scalar(value: object) -> str:
 
 
 class Supervisor:
+    """`failure` is set once a node cannot be kept running."""
+
     def __init__(self, nodes: Sequence[NodeDescription], folder: Path) -> None:
-        self._commands = {
-            node.name: [sys.executable, "-m", node.module, *ros_arguments(node, folder)] for node in nodes
-        }
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._commands = {n.name: [sys.executable, "-m", n.module, *ros_arguments(n, folder)] for n in nodes}
+        self._running: dict[str, tuple[subprocess.Popen[bytes], float]] = {}
+        self._crashes: Counter[str] = Counter()
+        self.failure: Exception | None = None
 
     def __enter__(self) -> "Supervisor":
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
-        for name, command in self._commands.items():
-            self._processes[name] = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
-                start_new_session=True,  # Ctrl-C reaches this process alone, which then stops the nodes.
-                preexec_fn=lambda: prctl(SET_PARENT_DEATH_SIGNAL, int(signal.SIGTERM)),
-            )
+        for name in self._commands:
+            self._start(name)
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
-        for process in self._processes.values():
+        for process, _ in self._running.values():
             process.terminate()
         deadline = time.monotonic() + GRACE
-        for process in self._processes.values():
+        for process, _ in self._running.values():
             try:
                 process.wait(max(0.0, deadline - time.monotonic()))
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
 
-    def casualties(self) -> dict[str, int]:
-        """The nodes that have ended, with their exit status."""
-        return {name: status for name, process in self._processes.items() if (status := process.poll()) is not None}
+    def revive(self) -> None:
+        for name, (process, born) in list(self._running.items()):
+            if (status := process.poll()) is None or self.failure:
+                continue
+            crashed = status not in (0, -signal.SIGKILL, -signal.SIGTERM) and time.monotonic() - born < SHORT_LIFE
+            self._crashes[name] = self._crashes[name] + 1 if crashed else 0
+            if status == BAD_INPUT:
+                self.failure = InputError(f"the {name} node refused to run, for the reason above")
+            elif self._crashes[name] >= MOST_CRASHES:
+                self.failure = NoPlanError(f"the {name} node crashed {MOST_CRASHES} times in a row")
+            else:
+                click.echo(f"the {name} node ended with status {status}; starting it again", err=True)
+                self._start(name)
+
+    def _start(self, name: str) -> None:
+        # In a session of its own, Ctrl-C reaches this process alone, which then stops the nodes.
+        environment = os.environ | {SUPERVISOR_VARIABLE: str(os.getpid())}
+        process = subprocess.Popen(
+            self._commands[name], stdin=subprocess.DEVNULL, env=environment, start_new_session=True
+        )
+        self._running[name] = process, time.monotonic()

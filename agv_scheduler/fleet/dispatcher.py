@@ -1,10 +1,10 @@
 """Turns each vehicle's next planned transport or charge into a booked route, and keeps it worth driving."""
 
 import math
-from collections import deque
-from collections.abc import Sequence
+from collections import defaultdict, deque
 
 from agv_scheduler.fleet.energy import CUSHION, NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard
+from agv_scheduler.fleet.floor import Floor
 from agv_scheduler.fleet.mission import Mission
 from agv_scheduler.fleet.workshop import Readiness, Workshop
 from agv_scheduler.model.commands import Errand
@@ -12,7 +12,7 @@ from agv_scheduler.model.schedule import Charge, Schedule, Transport
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import Candidate, Stop, Timetable
+from agv_scheduler.traffic.timetable import Candidate, Stop
 
 # All in seconds.
 RETRY_PERIOD = 1.0
@@ -24,16 +24,16 @@ NOTABLE_GAIN = 1.0
 
 
 class Dispatcher:
-    def __init__(self, site: Site, timetable: Timetable, missions: Sequence[Mission], workshop: Workshop) -> None:
-        self._site, self._timetable, self._missions, self._workshop = site, timetable, missions, workshop
-        self._guard = EnergyGuard(site, site.battery, timetable) if site.battery else None
+    def __init__(self, site: Site, floor: Floor, workshop: Workshop) -> None:
+        self._site, self._timetable, self._missions, self._workshop = site, floor.timetable, floor.missions, workshop
+        self._guard = EnergyGuard(site, site.battery, floor) if site.battery else None
         self._handling = site.shop.vehicle_model.handling_time
-        self._trips: dict[str, deque[Transport]] = {mission.name: deque() for mission in missions}
+        self._trips: dict[str, deque[Transport]] = defaultdict(deque)
         self._planned_before: dict[Transport, Charge] = {}
         self._state: PlantState
 
     def follow(self, schedule: Schedule) -> None:
-        self._trips = {mission.name: deque() for mission in self._missions}
+        self._trips = defaultdict(deque)
         for trip in schedule.transports:
             self._trips[trip.vehicle].append(trip)
         self._planned_before = {}
@@ -56,11 +56,13 @@ class Dispatcher:
     def update(self, state: PlantState) -> None:
         self._state = state
         for mission in sorted(self._missions, key=lambda mission: mission.level):
+            if mission.actions and mission.actions[0].type == "drop" and not mission.view.report.load:
+                mission.abandon()  # The load was taken off by hand.
             if mission.committed:
                 continue
             if mission.errand and not self._still_wanted(mission, mission.errand):
                 mission.abandon()
-            if mission.view.report.fault or state.time - mission.searched_at < RETRY_PERIOD:
+            if mission.stopped or state.time - mission.searched_at < RETRY_PERIOD:
                 continue
             if not mission.errand:
                 self._start_next(mission)
@@ -68,7 +70,7 @@ class Dispatcher:
 
     def release_actions(self) -> None:
         for mission in self._missions:
-            if mission.errand and not mission.committed and not mission.view.report.fault:
+            if mission.errand and not mission.committed and not mission.stopped:
                 action = mission.actions[0]
                 if action.step <= self._timetable.released(mission.row) and self._can_do(mission, mission.errand):
                     mission.release_action()
@@ -82,10 +84,12 @@ class Dispatcher:
         return job.lies_at(errand.origin) and not self._workshop.is_busy(errand.job)
 
     def _still_wanted(self, mission: Mission, errand: Errand) -> bool:
-        if mission.view.report.fault:
+        if mission.stopped:
             return mission.picked
         if not errand.job:
             return True
+        if mission.benched and not mission.picked:
+            return False
         planned = self._next_trip(mission)
         same_trip = planned is not None and (planned.job, planned.index) == (errand.job, errand.index)
         if mission.picked:
@@ -129,6 +133,7 @@ class Dispatcher:
         if load := mission.view.report.load:
             self._deliver(mission, load, trip)
             return
+        trip = None if mission.benched else trip
         ready = trip and self._workshop.readiness(trip.job, trip.index, self._state)
         errand = None
         if trip and (origin := ready.node if ready else trip.origin) in self._site.shop.docks:
@@ -154,7 +159,7 @@ class Dispatcher:
         front, job = self._timetable.front(mission.row, self._state.time)[0], self._state.jobs.get(load)
         docks = self._site.shop.docks
         nearest = min(docks, key=lambda dock: self._timetable.time_between(front, [self._site.point_of[dock]]))
-        errand = Errand(trip.target if trip else nearest, load, job.done if job else 0, job.node if job else "")
+        errand = Errand(trip.target if trip else nearest, load, job.done if job else 0, job.node if job else nearest)
         if found := self._find(mission, errand):
             mission.book(found, errand)
 
@@ -190,12 +195,12 @@ class Dispatcher:
 
     def _go_charge(self, guard: EnergyGuard, mission: Mission, trip: Errand | None, level: float) -> bool:
         now = self._state.time
-        choice = guard.choose_charger(mission, self._missions, trip, now)
+        choice = guard.choose_charger(mission, trip, now)
         if choice is None:
             return False
         charger, available = choice
         if not available:
-            guard.make_room(mission, charger, self._missions, now)
+            guard.make_room(mission, charger, now)
             return False
         point = self._site.point_of[charger]
         needed = guard.level_for(mission, trip, now, point)
@@ -210,7 +215,7 @@ class Dispatcher:
         """Move a vehicle that rests on the charger. It may have to take the place that this one leaves."""
         now, timetable = self._state.time, self._timetable
         resting = [m for m in self._missions if m.at_rest and timetable.front(m.row, now)[0] == point]
-        if not resting or resting[0] is mission or resting[0].view.report.fault or not mission.at_rest:
+        if not resting or resting[0] is mission or resting[0].stopped or not mission.at_rest:
             return False
         apart = timetable.time_between(timetable.front(mission.row, now)[0], [point])
         for head_start in (0.0, apart, 3 * apart + 60):

@@ -1,8 +1,7 @@
 """One vehicle's errand, its actions and its progress, on top of its row in the timetable."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from agv_scheduler.model.commands import Action, ActionType, Errand, Route, Step, VehicleOutlook
 from agv_scheduler.model.state import Pose, VehicleView
@@ -12,9 +11,23 @@ from agv_scheduler.traffic.timetable import Candidate, Timetable, stop_end
 STANDSTILL = 3.0  # seconds without moving, after which a vehicle is expected to stay as long again
 
 
+@dataclass(frozen=True)
+class MissionRecord:
+    """What must outlive the router: all that the vehicle may have been told."""
+
+    reached: int
+    released: int
+    revision: int
+    last_action_id: int
+    errand: Errand | None
+    actions: tuple[Action, ...]
+    started_at: float
+    charged: bool
+
+
 class Mission:
-    def __init__(self, name: str, row: int, timetable: Timetable, ids: Iterator[str]) -> None:
-        self.name, self.row, self._timetable, self._ids = name, row, timetable, ids
+    def __init__(self, name: str, row: int, timetable: Timetable) -> None:
+        self.name, self.row, self.timetable = name, row, timetable
         self.view = VehicleView()
         self.errand: Errand | None = None
         self.actions: list[Action] = []
@@ -25,9 +38,23 @@ class Mission:
         self.least_level = 0.0  # a charge may be cut short, but not below this
         self.adrift = True  # its route does not lead straight to a resting place, and has no other use
         self.changed = True
-        self._revision = 0
-        self._active_at = self._ready_since = 0.0
+        self.stopped = ""  # why it is an obstacle to be routed around
+        self.benched = ""  # why it may move, but takes no work
+        self.drain = 1.0
+        self.failures, self.failed_at = 0, 0.0  # of the next action
+        self.active_at = self.ready_since = math.inf  # when it last moved, and when its action could begin
+        self.revision = self._last_action_id = 0
         self._last_pose = Pose(math.inf, math.inf, 0.0)
+
+    def record(self) -> MissionRecord:
+        steps = self.timetable.reached(self.row), self.timetable.released(self.row)
+        counters = self.revision, self._last_action_id
+        return MissionRecord(*steps, *counters, self.errand, tuple(self.actions), self.started_at, self.charged)
+
+    def resume(self, record: MissionRecord) -> None:
+        self.revision, self._last_action_id, self.charged = record.revision, record.last_action_id, record.charged
+        self.errand, self.actions, self.started_at = record.errand, list(record.actions), record.started_at
+        self.adrift = not record.actions
 
     @property
     def level(self) -> float:
@@ -40,39 +67,51 @@ class Mission:
 
     @property
     def picked(self) -> bool:
-        return bool(self.actions) and (
-            self.actions[0].type == "drop" or (self.actions[0].type == "pick" and self.committed)
-        )
+        kind = self.actions[0].type if self.actions else ""
+        return kind == "drop" or (kind == "pick" and self.committed)
+
+    @property
+    def standing(self) -> bool:
+        """It has driven all that was released."""
+        return self.timetable.reached(self.row) == self.timetable.released(self.row)
 
     @property
     def at_rest(self) -> bool:
-        return not self.actions and self._timetable.reached(self.row) == self._timetable.last(self.row)
+        return not self.actions and self.timetable.reached(self.row) == self.timetable.last(self.row)
 
     @property
     def limit(self) -> int:
         """The last step that may be released: the vehicle goes no further before its next action is done."""
-        if self.view.report.fault:
-            return self._timetable.released(self.row)
-        return self.actions[0].step if self.actions else self._timetable.last(self.row)
+        if self.stopped:
+            return self.timetable.released(self.row)
+        return self.actions[0].step if self.actions else self.timetable.last(self.row)
 
     def observe(self, view: VehicleView, now: float) -> Action | None:
         """Take in the vehicle's reports. Return the action that it has just finished, if any."""
-        self.view, timetable = view, self._timetable
-        timetable.report(self.row, view.report.step)
-        standing = timetable.reached(self.row) == timetable.released(self.row)
-        pose, last = view.pose, self._last_pose
+        self.view, report, pose, last = view, view.report, view.pose, self._last_pose
+        self.timetable.report(self.row, report.step)
+        self.revision, self._last_action_id = (
+            max(self.revision, report.revision),
+            max(self._last_action_id, report.action),
+        )
+        standing, self.active_at, self.ready_since = self.standing, min(self.active_at, now), min(self.ready_since, now)
         if pose and (math.hypot(pose.x - last.x, pose.y - last.y) > 0.05 or abs(pose.heading - last.heading) > 0.1):
-            self._last_pose, self._active_at = pose, now
-        elif standing:
-            self._active_at = now
-        if not (self.committed and standing):
-            self._ready_since = now
-        if not self.committed or view.report.action != self.actions[0].id:
+            self._last_pose, self.active_at = pose, now
+        elif standing or view.hold:
+            self.active_at = now
+        if view.hold or not (standing and self.committed):
+            self.ready_since = now
+        if not self.committed or report.action != self.actions[0].id:
             return None
-        done, self.changed = self.actions.pop(0), True
+        self.changed = True
+        if report.failed:
+            self.failures, self.failed_at = self.failures + 1, now
+            self.actions = [replace(action, id=self._new_action_id(), released=False) for action in self.actions]
+            return None
+        done, self.failures = self.actions.pop(0), 0
         if done.type != "drop":
-            self.started_at = self._ready_since
-        self._ready_since = now
+            self.started_at = self.ready_since
+        self.ready_since = now
         self._clear_stop(done)
         if not self.actions:
             self.errand, self.searched_at = None, -math.inf
@@ -80,50 +119,51 @@ class Mission:
 
     def leave_at(self, now: float) -> float:
         """When the vehicle left, or can leave, the point that it last reported."""
-        timetable, pose = self._timetable, self.view.pose
-        reached = timetable.reached(self.row)
-        here = timetable.step(self.row, reached)
-        if self.view.report.fault:
+        if self.stopped:
             return now + INDEFINITE
+        timetable, pose = self.timetable, self.view.pose
+        reached = timetable.reached(self.row)
         if self.actions and self.actions[0].step == reached:
-            here["arrive"] = self._ready_since if self.actions[0].type != "charge" else now
+            here = timetable.step(self.row, reached)
+            here["arrive"] = self.ready_since if self.actions[0].type != "charge" else now
             return max(now, stop_end(here))
         if reached == timetable.released(self.row) or pose is None:
             return now
-        if now - self._active_at > STANDSTILL:
-            return now + min(now - self._active_at, INDEFINITE / 4)
+        if now - self.active_at > STANDSTILL:
+            return now + min(now - self.active_at, INDEFINITE / 4)
         arc, network = timetable.step(self.row, reached + 1)["arc"], timetable.network
-        covered = math.dist(network.positions[here["point"]], (pose.x, pose.y)) / network.speeds[arc]
-        return now - float(min(covered, network.graph.duration[arc]))
+        x, y = network.positions[network.graph.tail[arc]].tolist()
+        return now - min(
+            math.hypot(pose.x - x, pose.y - y) / network.speeds.item(arc), network.graph.duration.item(arc)
+        )
 
     def arrival(self, action: Action) -> float:
-        return float(self._timetable.step(self.row, action.step)["arrive"])
+        return float(self.timetable.step(self.row, action.step)["arrive"])
 
     def finish(self) -> float:
         """The forecast end of the last action; without one, of the route."""
-        number = self.actions[-1].step if self.actions else self._timetable.last(self.row)
-        return stop_end(self._timetable.step(self.row, number))
+        number = self.actions[-1].step if self.actions else self.timetable.last(self.row)
+        return stop_end(self.timetable.step(self.row, number))
 
     def route_end(self) -> float:
-        return float(self._timetable.step(self.row, self._timetable.last(self.row))["arrive"])
+        return float(self.timetable.step(self.row, self.timetable.last(self.row))["arrive"])
 
     def book(self, candidate: Candidate, errand: Errand | None) -> None:
         kinds: list[ActionType] = []
         if errand:
             kinds = ["charge"] if not errand.job else ["drop"] if self.view.report.load else ["pick", "drop"]
             self.charged = not errand.job
-        steps = self._timetable.book(self.row, candidate)
+        stops = zip(kinds, self.timetable.book(self.row, candidate), strict=True)
         job, level = (errand.job, errand.level) if errand else ("", 0.0)
-        self.actions = [
-            Action(next(self._ids), k, step, False, job, level) for k, step in zip(kinds, steps, strict=True)
-        ]
+        self.actions = [Action(self._new_action_id(), kind, step, False, job, level) for kind, step in stops]
         self.errand, self.promised, self.adrift, self.changed = errand, candidate.finish, False, True
 
     def abandon(self) -> None:
         """Drop the actions. The route stays booked until a better one is found."""
-        for action in self.actions:
+        actions, self.actions = self.actions, []
+        for action in actions:
             self._clear_stop(action)
-        self.errand, self.actions, self.adrift, self.changed, self.searched_at = None, [], True, True, -math.inf
+        self.errand, self.adrift, self.changed, self.searched_at, self.failures = None, True, True, -math.inf, 0
 
     def release_action(self) -> None:
         self.actions[0], self.changed = replace(self.actions[0], released=True), True
@@ -134,34 +174,35 @@ class Mission:
         self.changed = True
 
     def route(self) -> Route:
-        timetable, network = self._timetable, self._timetable.network
+        timetable, network = self.timetable, self.timetable.network
         steps = timetable.remaining(self.row)
-        columns = steps["point"].tolist(), steps["arc"].tolist(), steps["arrive"].tolist(), steps["depart"].tolist()
-        rows = zip(*columns, network.positions[steps["point"]].round(6).tolist(), strict=True)
+        speeds, arrivals = network.speeds[steps["arc"]] * (steps["arc"] >= 0), steps["arrive"].round(3)
+        columns = steps["point"], network.positions[steps["point"]].round(6), speeds, arrivals, steps["depart"].round(3)
+        rows = enumerate(zip(*(column.tolist() for column in columns), strict=True), timetable.reached(self.row))
         listed = tuple(
-            Step(
-                number,
-                x,
-                y,
-                network.names[point],
-                float(network.speeds[arc]) if arc >= 0 else 0.0,
-                round(arrive, 3),
-                round(depart, 3) if depart < math.inf else None,
-            )
-            for number, (point, arc, arrive, depart, (x, y)) in enumerate(rows, timetable.reached(self.row))
+            Step(number, x, y, network.names[point], speed, arrive, depart if depart < math.inf else None)
+            for number, (point, (x, y), speed, arrive, depart) in rows
         )
-        self._revision, self.changed = self._revision + 1, False
-        return Route(self.name, self._revision, timetable.released(self.row), listed, tuple(self.actions))
+        self.revision, self.changed = self.revision + 1, False
+        return Route(self.name, self.revision, timetable.released(self.row), listed, tuple(self.actions))
 
-    def outlook(self, now: float) -> VehicleOutlook:
-        point, time = self._timetable.front(self.row, now)
-        if not self.actions:
-            return VehicleOutlook(point, time, charged=self.charged)
-        first = self._timetable.step(self.row, self.actions[0].step)
-        start = self.started_at if self.actions[0].type == "drop" else float(max(first["arrive"], first["not_before"]))
-        return VehicleOutlook(point, time, self.errand, start, max(now, self.finish()), self.picked, self.charged)
+    def outlook(self, now: float, waits_for: str) -> VehicleOutlook:
+        start = end = 0.0
+        if self.actions:
+            first = self.timetable.step(self.row, self.actions[0].step)
+            begun = self.actions[0].type == "drop"
+            start, end = self.started_at if begun else float(max(first["arrive"], first["not_before"])), self.finish()
+        point, time = self.timetable.front(self.row, now)
+        trouble = self.stopped or self.benched
+        return VehicleOutlook(
+            point, time, self.errand, start, max(now, end), self.picked, self.charged, trouble, self.drain, waits_for
+        )
+
+    def _new_action_id(self) -> int:
+        self._last_action_id += 1
+        return self._last_action_id
 
     def _clear_stop(self, action: Action) -> None:
-        if all(other.step != action.step or other is action for other in self.actions):
-            step = self._timetable.step(self.row, action.step)
+        if all(other.step != action.step for other in self.actions):
+            step = self.timetable.step(self.row, action.step)
             step["not_before"] = step["dwell"] = 0.0

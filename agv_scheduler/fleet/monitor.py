@@ -1,117 +1,109 @@
-"""Turns sensor readings and events into one view of the plant."""
+"""Turns sensor readings and events into one view of the plant.
 
-import math
-from collections import OrderedDict
-from dataclasses import replace
+Whoever runs it commits the journal before passing on any state or answer.
+"""
 
-from agv_scheduler.formats.events import decode_event, salvage_id
-from agv_scheduler.model.errors import InputError, require_known
+import zlib
+from dataclasses import dataclass, replace
+
+from agv_scheduler.fleet.ledger import Ledger
+from agv_scheduler.fleet.overrides import Overrides
+from agv_scheduler.fleet.sensors import SLOW_TOPIC_FACTOR, MonitorSettings, VehicleSensors
+from agv_scheduler.formats.events import decode_event, encode_event, salvage_id
+from agv_scheduler.formats.journal import Journal
+from agv_scheduler.model import limits
+from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import Event, EventResult
-from agv_scheduler.model.shop import Job
-from agv_scheduler.model.state import (
-    JobView,
-    MachineReport,
-    MachineView,
-    OrderBook,
-    PlantState,
-    Pose,
-    VehicleReport,
-    VehicleView,
-)
+from agv_scheduler.model.state import MachineReport, MachineView, PlantState, Pose, VehicleReport, VehicleView
 from agv_scheduler.traffic.site import Site
 
-REMEMBERED_ANSWERS = 100_000
+OVERRUN_SHARE = 0.5  # of the nominal time
+OVERRUN_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """`checksum` tells a repeat from another event under the same id."""
+
+    checksum: int
+    refusal: str
 
 
 class Monitor:
-    """In a `simulated` plant, machine and vehicle events are only answered: the sensors show their effect.
+    def __init__(self, site: Site, settings: MonitorSettings, journal: Journal | None = None) -> None:
+        self._site, self._shop, self._settings = site, site.shop, settings
+        self._journal = journal = journal or Journal()
+        self.ledger = Ledger(site, journal)
+        self._overrides = Overrides(site, journal, settings.simulated)
+        self._answers = journal.read("answer", _Answer)
+        self._recovered_from = journal.read("recovered", str)  # vehicle: a job that it may still claim to carry
+        machines = journal.read("machine", MachineView)
+        self._machines = {name: machines.get(name, MachineView()) for name in self._shop.machines}
+        self._machine_heard: dict[str, float] = {}
+        reports = journal.read("vehicle", VehicleReport)
+        self.vehicles = {name: self._sensors(name, reports.get(name)) for name in self._overrides.vehicles}
 
-    In a real plant they are an operator's word, and override the sensors.
-    """
-
-    def __init__(self, site: Site, simulated: bool, epoch: float = 0.0) -> None:
-        self._site, self._shop, self._simulated, self._epoch = site, site.shop, simulated, epoch
-        self._vehicles = dict.fromkeys(self._shop.vehicles, VehicleView())
-        self._machines = dict.fromkeys(self._shop.machines, MachineView())
-        self._orders: dict[str, Job] = {}
-        self._jobs: dict[str, JobView] = {}
-        self._used_job_ids: set[str] = set()
-        self._answers: OrderedDict[str, EventResult] = OrderedDict()
-        self._closed_lanes: set[int] = set()
-        self._machines_out: set[str] = set()
-        self._vehicles_out_until: dict[str, float] = {}
-        self._done = self._late = self._cancelled = 0
-        self._exit_time = 0.0
-        self._orders_changed = True
-        for job in self._shop.jobs:
-            self._open(job)
-
-    def state(self, now: float) -> PlantState:
-        vehicles, machines = dict(self._vehicles), dict(self._machines)
-        for name, until in self._vehicles_out_until.items():
-            if now < until:
-                report = replace(vehicles[name].report, fault="taken out of service")
-                vehicles[name] = replace(vehicles[name], report=report)
-        for name in self._machines_out:
-            machines[name] = replace(machines[name], report=replace(machines[name].report, down=True))
+    def state(self, now: float, epoch: float = 0.0) -> PlantState:
+        alarms: list[Alarm] = []
+        overrides, ledger = self._overrides, self.ledger
         return PlantState(
-            now,
-            self._epoch,
-            vehicles,
-            machines,
-            dict(self._jobs),
-            tuple(sorted(self._closed_lanes)),
-            self._done,
-            self._late,
-            self._cancelled,
-            self._exit_time,
+            time=now,
+            epoch=epoch,
+            vehicles={name: self._vehicle_view(name, now, alarms) for name in self.vehicles},
+            machines={name: self._machine_view(name, now, alarms) for name in self._machines},
+            jobs=dict(ledger.jobs),
+            cancelled=dict(ledger.cancelled),
+            tally=ledger.tally,
+            closed_lanes=tuple(sorted(overrides.closed_lanes)),
+            paused=overrides.paused,
+            alarms=tuple(alarms),
         )
 
-    def take_new_orders(self) -> OrderBook | None:
-        """The open jobs, if any was added since the last call."""
-        changed, self._orders_changed = self._orders_changed, False
-        return OrderBook(tuple(self._orders.values())) if changed else None
+    def on_pose(self, vehicle: str, pose: Pose, now: float, frame: str = "") -> None:
+        if vehicle in self.vehicles:
+            self.vehicles[vehicle].on_pose(pose, frame, now)
 
-    def on_pose(self, vehicle: str, pose: Pose) -> None:
-        if not math.isfinite(pose.x + pose.y + pose.heading):
-            raise InputError(f"the pose of {vehicle} is not finite")
-        view = self._vehicles[vehicle]
-        self._vehicles[vehicle] = VehicleView(pose, view.charge, view.report)
-
-    def on_charge(self, vehicle: str, charge: float) -> None:
-        if not 0 <= charge <= 1:
-            raise InputError(f"the state of charge of {vehicle} is {charge}, not from 0 to 1")
-        view = self._vehicles[vehicle]
-        self._vehicles[vehicle] = VehicleView(view.pose, charge, view.report)
+    def on_charge(self, vehicle: str, charge: float, now: float) -> None:
+        if vehicle in self.vehicles:
+            self.vehicles[vehicle].on_charge(charge, now)
 
     def on_vehicle_report(self, vehicle: str, report: VehicleReport, now: float) -> None:
-        view = self._vehicles[vehicle]
-        dropped = view.report.load if view.report.load != report.load else ""
-        if dropped in self._jobs:
-            require_known("dock", report.node, self._shop.docks, (vehicle, "node"))
-            self._move(dropped, replace(self._jobs[dropped], vehicle="", node=report.node), now)
-        if report.load in self._jobs:
-            self._jobs[report.load] = replace(self._jobs[report.load], vehicle=vehicle)
-        self._vehicles[vehicle] = VehicleView(view.pose, view.charge, report)
+        if (sensors := self.vehicles.get(vehicle)) is None:
+            return
+        before = sensors.report
+        if report.step < before.step or report.action < before.action or report.revision < before.revision:
+            # It was overtaken on its way. A fault is still worth stopping for.
+            sensors.report = replace(before, fault=before.fault or report.fault)
+            return
+        sensors.hear("status", now)
+        sensors.report = report
+        if (report.load, report.action) == (before.load, before.action):
+            return
+        self._journal.write("vehicle", vehicle, report)
+        if report.load == before.load:
+            return
+        if self._recovered_from.pop(vehicle, None):
+            self._journal.write("recovered", vehicle, None)
+        elif report.action > before.action and report.node in self._shop.docks:
+            self.ledger.put_down(before.load, report.node, now)
+        self.ledger.picked(report.load, vehicle)
 
     def on_machine_report(self, machine: str, report: MachineReport, now: float) -> None:
-        before = self._machines[machine]
+        before, self._machine_heard[machine] = self._machines[machine], now
+        ended = before.report.phase in ("done", "aborted") and report.phase == "running"
+        if report.command < before.report.command or (report.command == before.report.command and ended):
+            # Overtaken on its way, or a bare level without values. In either case only `down` is news.
+            interrupted = report.down and not report.command and before.report.phase == "running"
+            report = replace(before.report, down=report.down, phase="aborted" if interrupted else before.report.phase)
         if report == before.report:
             return
-        if (held := self._jobs.get(before.report.job)) and held.machine == machine:
-            self._jobs[before.report.job] = replace(held, machine="")
         view = replace(before, report=report)
-        job = self._jobs.get(report.job)
-        if job and job.done == report.index and job.lies_at(self._shop.machines[machine]):
-            options = self._orders[report.job].operations[job.done : job.done + 1]
-            duration = options[0].get(machine) if options else None
-            if duration is not None and report.phase == "done":
-                self._move(report.job, replace(job, done=job.done + 1), now)
-            elif duration is not None and report.phase == "running":
-                self._jobs[report.job] = replace(job, machine=machine)
-                if (before.report.command, before.report.phase) != (report.command, "running"):
-                    view = MachineView(report, now, now + duration)
+        duration = self.ledger.follow_machine(machine, before.report, report, now)
+        if report.phase == "running" and (before.report.command, before.report.phase) != (report.command, "running"):
+            view = MachineView(report, now, now + (duration or 0.0))
         self._machines[machine] = view
+        self._journal.write("machine", machine, view)
 
     def on_event_text(self, text: str, now: float) -> EventResult:
         try:
@@ -120,61 +112,83 @@ class Monitor:
             return EventResult(salvage_id(text), False, str(error))
 
     def on_event(self, event: Event, now: float) -> EventResult:
-        """An event that was accepted before gets the same answer, and has no second effect."""
-        if event.id in self._answers:
-            return self._answers[event.id]
+        """A repeated event gets its first answer again, and has no second effect."""
+        checksum, answer = zlib.crc32(encode_event(event).encode()), self._answers.get(event.id)
+        if answer and answer.checksum != checksum and not answer.refusal:
+            return EventResult(event.id, False, "id: another event was accepted under this id")
+        if not answer or answer.checksum != checksum:
+            self._answers[event.id] = answer = _Answer(checksum, self._refusal_after_trying(event, now))
+            self._journal.write("answer", event.id, answer)
+            if len(self._answers) > limits.REMEMBERED_IDS:
+                self._journal.write("answer", oldest := next(iter(self._answers)), None)
+                del self._answers[oldest]
+        return EventResult(event.id, not answer.refusal, answer.refusal)
+
+    def has_accepted(self, event_id: str) -> bool:
+        return event_id in self._answers and not self._answers[event_id].refusal
+
+    def _refusal_after_trying(self, event: Event, now: float) -> str:
         try:
-            event.check_against(self._shop)
-            self._apply(event, now)
+            event.check_against(self._shop, self.vehicles)
+            if event.job:
+                self.ledger.add(event.job, now)
+            elif event.type == "job_cancelled":
+                self.ledger.cancel(event.subject)
+            elif event.type == "job_changed":
+                self.ledger.change(event.subject, dict(event.changes), now)
+            elif event.type == "job_recovered":
+                self._recover(event.subject, event.node, now)
+            else:
+                self._overrides.apply(event, now)
+                self._follow_membership(event.subject)
         except InputError as error:
-            return EventResult(event.id, False, str(error))
-        self._answers[event.id] = answer = EventResult(event.id, True)
-        if len(self._answers) > REMEMBERED_ANSWERS:
-            self._answers.popitem(last=False)
-        return answer
+            return str(error)
+        return ""
 
-    def _apply(self, event: Event, now: float) -> None:
-        if event.job:
-            if event.job.id in self._used_job_ids:
-                raise InputError(f"there already is a job {event.job.id!r}", ("job", "id"))
-            self._site.check_job(event.job, ("job",))
-            self._open(replace(event.job, release=max(now, event.job.release)))
-        elif event.type == "job_cancelled":
-            self._cancel(event.subject)
-        elif event.lane:
-            change = self._closed_lanes.update if event.type == "lane_closed" else self._closed_lanes.difference_update
-            change(self._shop.lane_map.lanes_between(*event.lane))
-        elif not self._simulated:
-            self._override(event, now)
+    def _recover(self, job: str, node: str, now: float) -> None:
+        self.ledger.require_open(job)
+        vehicle = self.ledger.jobs[job].vehicle
+        if not vehicle:
+            raise InputError(f"job {job!r} is not on a vehicle", ("job",))
+        if vehicle in self.vehicles and self.vehicles[vehicle].report.load == job:
+            if not self._vehicle_view(vehicle, now, []).hold:
+                raise InputError(f"{vehicle} is still at work with {job}; pause it first", ("job",))
+            self._recovered_from[vehicle] = job
+            self._journal.write("recovered", vehicle, job)
+        self.ledger.put_down(job, node, now)
 
-    def _override(self, event: Event, now: float) -> None:
-        if event.type == "machine_down":
-            self._machines_out.add(event.subject)
-        elif event.type == "machine_up":
-            self._machines_out.discard(event.subject)
-        elif event.type == "vehicle_up":
-            self._vehicles_out_until.pop(event.subject, None)
-        else:
-            until = math.inf if event.type == "vehicle_down" else now + event.duration
-            self._vehicles_out_until[event.subject] = max(until, self._vehicles_out_until.get(event.subject, now))
+    def _follow_membership(self, name: str) -> None:
+        if name in self._overrides.vehicles and name not in self.vehicles:
+            self.vehicles[name] = self._sensors(name, None)
+        elif name in self.vehicles and name not in self._overrides.vehicles:
+            del self.vehicles[name]
+            self._recovered_from.pop(name, None)
+            self._journal.write("vehicle", name, None)
+            self._journal.write("recovered", name, None)
 
-    def _open(self, job: Job) -> None:
-        self._orders[job.id], self._jobs[job.id] = job, JobView(0, self._shop.source, job.release)
-        self._used_job_ids.add(job.id)
-        self._orders_changed = True
+    def _sensors(self, name: str, report: VehicleReport | None) -> VehicleSensors:
+        return VehicleSensors(name, self._site.network, self._settings, report or VehicleReport())
 
-    def _cancel(self, job: str) -> None:
-        if job in self._used_job_ids and job not in self._jobs:
-            raise InputError(f"job {job!r} is already finished or cancelled", ("job",))
-        require_known("job", job, self._jobs, ("job",))
-        del self._jobs[job], self._orders[job]
-        self._cancelled += 1
+    def _vehicle_view(self, name: str, now: float, alarms: list[Alarm]) -> VehicleView:
+        sensors, member = self.vehicles[name], self._overrides.vehicles[name]
+        silence, report = sensors.silence(now, self._site.battery is not None), sensors.report
+        alarms += sensors.alarms(silence)
+        if name in self._recovered_from:
+            report = replace(report, load="")
+        hold = "down" if report.fault else "silent" if silence else member.hold(now)
+        return VehicleView(sensors.pose, sensors.charge, report, hold, member.retired, member.start)
 
-    def _move(self, job: str, view: JobView, now: float) -> None:
-        order = self._orders[job]
-        if view.done < len(order.operations) or self._shop.sink not in (None, view.node):
-            self._jobs[job] = view
-            return
-        del self._jobs[job], self._orders[job]
-        self._done, self._exit_time = self._done + 1, now
-        self._late += order.due is not None and now > order.due
+    def _machine_view(self, name: str, now: float, alarms: list[Alarm]) -> MachineView:
+        view, heard = self._machines[name], self._machine_heard.get(name, now)
+        if name in self._overrides.machines_out:
+            view = replace(view, report=replace(view.report, down=True))
+        report, nominal = view.report, view.until - view.since
+        if report.down:
+            cause = "an operator took it out" if name in self._overrides.machines_out else "it reports an error"
+            alarms.append(Alarm(name, "machine_down", cause))
+        elif now - heard > SLOW_TOPIC_FACTOR * self._settings.silence:
+            alarms.append(Alarm(name, "machine_silent", f"no state since {heard:.0f} s"))
+        elif report.phase == "running" and now > view.until + OVERRUN_SECONDS + OVERRUN_SHARE * nominal:
+            cause = f"operation {report.index} of {report.job} should have ended at {view.until:.0f} s"
+            alarms.append(Alarm(name, "overrun", cause))
+        return view

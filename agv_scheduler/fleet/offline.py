@@ -5,14 +5,12 @@ from pathlib import Path
 
 from agv_scheduler.formats.benchmark import parse_benchmark
 from agv_scheduler.formats.kinds import open_any
+from agv_scheduler.formats.schema import conform
 from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.formats.text_instances import read_travel_matrix
-from agv_scheduler.formats.schema import conform
-
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.problem import Objective, OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.traffic.site import Site
-
 
 MOST_VEHICLES = 10_000
 

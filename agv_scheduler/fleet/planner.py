@@ -1,8 +1,10 @@
 """Decides when to re-plan and which plan to publish. The caller runs the searches, so nothing here is slow."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from agv_scheduler.fleet.rehearsal import objective_after_routing
 from agv_scheduler.fleet.situation import Situation, assess
 from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.problem import Problem
@@ -13,6 +15,7 @@ from agv_scheduler.solvers.solve import Repair, repair
 from agv_scheduler.traffic.site import Site
 
 REVIEW_PERIOD = 2.0  # seconds between comparisons of the plan with the plant
+REVIEW_PERIOD_PER_OPERATION = 0.004  # so that a large plant is not reviewed without a break
 LOW_BATTERY = 0.15  # state of charge above the reserve
 NOTABLE_SHORTFALL = 0.01
 
@@ -52,10 +55,14 @@ class Planner:
 
     def observe(self, message: PlantState | OrderBook | TrafficOutlook) -> None:
         if isinstance(message, OrderBook):
+            if any(self._orders.get(job.id, job) != job for job in message.jobs):
+                self.request("job_changed")
             self._orders = {job.id: job for job in message.jobs}
         elif isinstance(message, TrafficOutlook):
             if self._traffic and message.blocked_arcs != self._traffic.blocked_arcs:
                 self.request("lanes_changed")
+            if self._traffic and _workforce(message) != _workforce(self._traffic):
+                self.request("fleet_changed")
             self._traffic = message
         else:
             self._note_changes(self._state or message, message)
@@ -63,17 +70,21 @@ class Planner:
 
     def review(self) -> LiveSchedule | None:
         """A schedule to publish, if something happened that the running one does not allow for."""
-        if not (self._state and self._traffic and self._state.jobs.keys() <= self._orders.keys()):
+        if not (self._state and self._is_informed()):
             return None
         if not self._state.jobs.keys() <= self._known_jobs and self._plan:
             self.request("job_added")
-        if not self._reasons and (not self._plan or abs(self._state.time - self._reviewed_at) < REVIEW_PERIOD):
+        period = max(REVIEW_PERIOD, len(self._published.operations) * REVIEW_PERIOD_PER_OPERATION)
+        due = self._plan and not self._state.paused and self._state.time - self._reviewed_at >= period
+        if not (self._reasons or due):
             return None
         self._reviewed_at, self._known_jobs = self._state.time, set(self._state.jobs)
         situation = self._assess()
         if self._plan is None:
             # Nothing moves before the first plan, so it is worth waiting for a good one.
             self._search, self._reasons = Search(situation.problem, None), {}
+            if self._traffic and self._traffic.revision:  # A restart: the fleet is moving, and must not wait.
+                return self._publish(situation, self._repair(situation, Schedule(0.0)).schedule, ("start",))
             return None
         plan = self._repair(situation, self._plan).schedule
         reasons, self._reasons = tuple(self._reasons), {}
@@ -84,31 +95,54 @@ class Planner:
         return self._publish(situation, plan, reasons)
 
     def take_search(self) -> Search | None:
-        """The search to run next. It supersedes any that is still running."""
+        """The search to run next, once the last one is concluded."""
         search, self._search = self._search, None
         return search
 
-    def conclude(self, found: Schedule) -> LiveSchedule | None:
-        """Bring a search's schedule up to date, and publish it if it beats the running one by the margin."""
+    def conclude(self, found: Sequence[Schedule]) -> LiveSchedule | None:
+        """Bring a search's best schedules up to date, and publish the one that is best after routing.
+
+        It must beat the running plan by the margin, unless that is short of charge.
+        """
+        if not self._is_informed():
+            self.request("job_added")
+            return None
         situation = self._assess()
-        rival = self._repair(situation, found)
+        rivals = [self._repair(situation, schedule) for schedule in found]
+        least_shortfall = min(rival.shortfall for rival in rivals)
+        rivals = [rival for rival in rivals if rival.shortfall <= least_shortfall + NOTABLE_SHORTFALL]
         if self._plan is None:
-            return self._publish(situation, rival.schedule, ("start",))
+            return self._publish(situation, self._best_in_traffic(situation, rivals).schedule, ("start",))
         running = self._repair(situation, self._plan)
-        needed = self._settings.margin * (running.schedule.makespan - self._reviewed_at)
-        charge_gain = running.shortfall - rival.shortfall
-        faster = running.objective - rival.objective > max(needed, 1e-6)
-        if charge_gain > NOTABLE_SHORTFALL or (faster and charge_gain > -NOTABLE_SHORTFALL):
-            return self._publish(situation, rival.schedule, ("improved",))
-        return None
+        if running.shortfall < least_shortfall - NOTABLE_SHORTFALL:
+            return None
+        if running.shortfall <= least_shortfall + NOTABLE_SHORTFALL:
+            needed = max(1e-6, self._settings.margin * (running.schedule.makespan - self._reviewed_at))
+            rivals = [running, *(rival for rival in rivals if rival.objective < running.objective - needed)]
+        best = self._best_in_traffic(situation, rivals)
+        return None if best is running else self._publish(situation, best.schedule, ("improved",))
+
+    def _best_in_traffic(self, situation: Situation, plans: list[Repair]) -> Repair:
+        """A rehearsal is one sample of the traffic to come, so it counts as much as the plan's own value."""
+
+        def value(plan: Repair) -> float:
+            routed = objective_after_routing(
+                self._site, situation.problem, plan.schedule, situation.points, situation.shut
+            )
+            return plan.objective + routed
+
+        return plans[0] if len(plans) == 1 else min(plans, key=value)
+
+    def _is_informed(self) -> bool:
+        return bool(self._state and self._traffic and self._state.jobs.keys() <= self._orders.keys())
 
     def _note_changes(self, before: PlantState, state: PlantState) -> None:
         for name, machine in state.machines.items():
             if machine.report.down != before.machines[name].report.down:
                 self.request("machine_down" if machine.report.down else "machine_up")
         for name, vehicle in state.vehicles.items():
-            if bool(vehicle.report.fault) != bool(before.vehicles[name].report.fault):
-                self.request("vehicle_down" if vehicle.report.fault else "vehicle_up")
+            if bool(vehicle.hold) != bool(before.vehicles.get(name, vehicle).hold):
+                self.request("vehicle_down" if vehicle.hold else "vehicle_up")
             if self._site.battery and vehicle.charge is not None:
                 spare = vehicle.charge - self._site.battery.reserve
                 if spare < LOW_BATTERY and name not in self._low:
@@ -116,7 +150,7 @@ class Planner:
                     self.request("low_battery")
                 elif spare > LOW_BATTERY + 0.05:
                     self._low.discard(name)
-        if state.jobs_cancelled != before.jobs_cancelled:
+        if state.tally.cancelled != before.tally.cancelled:
             self.request("job_cancelled")
 
     def _assess(self) -> Situation:
@@ -150,9 +184,18 @@ class Planner:
 
     def _publish(self, situation: Situation, plan: Schedule, reasons: tuple[str, ...]) -> LiveSchedule:
         self._plan, whole = plan, _joined(situation.frozen, plan)
-        revision = self._published.revision + 1
+        if self._search:
+            self._search = Search(situation.problem, plan)
+        assert self._traffic
+        revision = max(self._published.revision, self._traffic.revision) + 1  # It goes on after a restart.
         self._published = LiveSchedule(**vars(whole), revision=revision, reasons=reasons, blocked=situation.blocked)
         return self._published
+
+
+def _workforce(traffic: TrafficOutlook) -> tuple[set[str], set[str]]:
+    """The vehicles that can work, and the chargers and machines that the router has given up on."""
+    able = {name for name, outlook in traffic.vehicles.items() if not outlook.trouble}
+    return able, traffic.suspects("dead_charger") | traffic.suspects("machine_silent")
 
 
 def _joined(frozen: Schedule, plan: Schedule) -> Schedule:

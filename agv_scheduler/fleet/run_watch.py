@@ -1,7 +1,7 @@
 """Follows a run from the outside, and says when it is over."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 
 from agv_scheduler.model.events import Event
@@ -17,7 +17,8 @@ class RunWatch:
     def __init__(self, shop: Shop, script: Sequence[Event], grace: float = BLOCKED_GRACE) -> None:
         self.state: PlantState | None = None
         self.reasons: Counter[str] = Counter()
-        self.latencies: list[float] = []
+        self.replans = 0
+        self.latencies: deque[float] = deque(maxlen=10_000)
         self.improvements = 0
         self._blocked: dict[str, str] = {}
         self._grace = grace
@@ -36,11 +37,17 @@ class RunWatch:
             self.improvements += 1
         elif schedule.reasons != ("start",):
             self.reasons.update(schedule.reasons)
+            self.replans += 1
             self.latencies.append(schedule.latency)
 
     def on_state(self, state: PlantState) -> None:
         working = any(machine.report.phase == "running" for machine in state.machines.values())
-        if working or state.jobs != self._jobs or any(job.release > state.time for job in state.jobs.values()):
+        if (
+            working
+            or state.paused
+            or state.jobs != self._jobs
+            or any(job.release > state.time for job in state.jobs.values())
+        ):
             self._jobs, self._progress_at = state.jobs, state.time
         self.state = state
 

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
 from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
 from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
-from agv_scheduler.model.shop import Job
+from agv_scheduler.model.shop import Battery, Job
 from agv_scheduler.model.state import JobView, PlantState
 from agv_scheduler.traffic.claims import INDEFINITE
+from agv_scheduler.traffic.network import Flags
 from agv_scheduler.traffic.site import Site
 
 EXTRA_RESERVE = 0.05  # so that a planned charge comes before the router has to force one
@@ -21,6 +23,8 @@ class Situation:
     problem: Problem
     frozen: Schedule
     blocked: dict[str, str]
+    points: dict[str, int]  # of the network, for each of the problem's places
+    shut: Flags
 
 
 def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> Situation:
@@ -35,14 +39,20 @@ def _position_of(vehicle: str) -> str:
 class _Assessor:
     def __init__(self, site: Site, state: PlantState, traffic: TrafficOutlook) -> None:
         self._site, self._shop, self._state, self._now = site, site.shop, state, state.time
-        self._outlooks = traffic.vehicles
+        self._outlooks = {name: outlook for name, outlook in traffic.vehicles.items() if name in state.vehicles}
+        self._dead_chargers = traffic.suspects("dead_charger")
+        self._out = traffic.suspects("machine_silent") | {name for name, m in state.machines.items() if m.report.down}
         stations = list(self._shop.stations)
         self._places = (*stations, *map(_position_of, self._outlooks))
-        shut = site.network.no_arcs()
+        self._shut = shut = site.network.no_arcs()
         shut[list(traffic.blocked_arcs)] = True
         points = [site.point_of[node] for node in stations] + [o.point for o in self._outlooks.values()]
         self._travel = np.full((len(points),) * 2, np.inf)
-        self._travel[:, : len(stations)] = traffic.pace * site.travel_times(points, stations, shut)
+        self._points = dict(zip(self._places, points, strict=True))
+        usual = fmean(traffic.paces.values()) if traffic.paces else 1.0
+        paces = np.array([traffic.paces.get(place, usual) for place in self._places])
+        self._travel[:, : len(stations)] = site.travel_times(points, stations, shut)
+        self._travel *= (paces[:, None] + paces) / 2
         np.fill_diagonal(self._travel, 0.0)
         self._served, working = self._largest_working_area(stations)
         self._vehicles = {name: self._vehicle_start(name) for name in working}
@@ -59,40 +69,54 @@ class _Assessor:
             if errand and errand.job not in self._state.jobs:
                 self._freeze_errand(name)
         jobs = [self._open_job(orders[name], view) for name, view in self._state.jobs.items() if name in orders]
-        chargers = tuple(Station(node, free) for node, free in self._charger_free.items() if node in self._served)
-        battery = self._site.battery if chargers else None
+        usable = self._served - self._dead_chargers
+        chargers = tuple(Station(node, free) for node, free in self._charger_free.items() if node in usable)
         problem = Problem(
             places=self._places,
             travel=self._travel,
             machines={name: Station(node, self._machine_free(name)) for name, node in self._shop.machines.items()},
-            vehicles=self._vehicles,
+            vehicles={name: start for name, start in self._vehicles.items() if self._takes_work(name, jobs)},
             jobs=tuple(job for job in jobs if job),
             objective="tardiness",
             sink=self._shop.sink,
             handling_time=self._shop.vehicle_model.handling_time,
-            battery=battery and replace(battery, reserve=battery.reserve + EXTRA_RESERVE),
+            battery=self._planning_battery() if chargers else None,
             chargers=chargers,
             scarce_chargers=True,
         )
         end = max([self._now, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
         frozen = Schedule(end, tuple(self._operations), tuple(self._transports), tuple(self._charges))
-        return Situation(problem, frozen, self._blocked)
+        return Situation(problem, frozen, self._blocked, self._points, self._shut)
+
+    def _planning_battery(self) -> Battery | None:
+        """The model, corrected by the fleet's mean real drain."""
+        battery, drain = self._site.battery, fmean([outlook.drain for outlook in self._outlooks.values()] or [1.0])
+        if battery is None:
+            return None
+        rates = {key: drain * getattr(battery, key) for key in ("loaded", "empty", "idle")}
+        return replace(battery, **rates, reserve=battery.reserve + EXTRA_RESERVE)
 
     def _largest_working_area(self, stations: list[str]) -> tuple[set[str], list[str]]:
         """Closures can cut the floor up. Plan for the part that the most vehicles can serve."""
         leads = np.isfinite(self._travel[:, : len(stations)])
         mutual = leads[: len(stations)] & leads[: len(stations)].T
-        able = np.array([self._can_move(name) for name in self._outlooks])
+        able = np.array([self._can_move(name) for name in self._outlooks], bool)
         arrivals = leads[len(stations) :] & able[:, None]
         sizes = mutual.sum(axis=0)
         centre = max(range(len(stations)), key=lambda s: (sizes[s] > 1, arrivals[:, s].sum(), sizes[s]))
         working = [name for name, arrives in zip(self._outlooks, arrivals[:, centre], strict=True) if arrives]
-        return {node for node, near in zip(stations, mutual[centre], strict=True) if near and working}, working
+        staffed = any(not self._outlooks[name].trouble for name in working)
+        return {node for node, near in zip(stations, mutual[centre], strict=True) if near and staffed}, working
 
     def _can_move(self, vehicle: str) -> bool:
         outlook = self._outlooks[vehicle]
         held_up = max(outlook.time, outlook.end) > self._now + INDEFINITE / 2
-        return not held_up and not self._state.vehicles[vehicle].report.fault
+        view = self._state.vehicles[vehicle]
+        finishing = outlook.trouble == "retired" and outlook.picked
+        return not (held_up or view.hold or (outlook.trouble and not finishing))
+
+    def _takes_work(self, vehicle: str, jobs: list[OpenJob | None]) -> bool:
+        return not self._outlooks[vehicle].trouble or any(job and job.carrier == vehicle for job in jobs)
 
     def _machine_free(self, machine: str) -> float:
         view = self._state.machines[machine]
@@ -126,13 +150,18 @@ class _Assessor:
             self._operations.append(Operation(order.id, view.done, view.machine, machine.since, job.ready_at))
         job = replace(job, operations=order.operations[job.done :])
         vehicle = view.vehicle or self._errand_of.get((order.id, job.done), "")
+        if view.vehicle and (vehicle not in self._outlooks or self._state.vehicles[vehicle].report.load != job.id):
+            self._blocked[job.id] = f"it is stranded: it was last on {vehicle}, which no longer reports it"
+            return None
         if vehicle:
             outlook = self._outlooks[vehicle]
-            on_board = bool(view.vehicle) or (outlook.picked and view.lies_at(outlook.errand.origin))  # type: ignore[union-attr]
+            picking = outlook.errand and outlook.picked and view.lies_at(outlook.errand.origin)
+            on_board = bool(view.vehicle or picking)
             if vehicle in self._vehicles:
                 return self._with_vehicle(job, vehicle, outlook, on_board)
             if on_board:
-                self._blocked[job.id] = f"it is stranded with {vehicle}, which is down or shut in"
+                why = self._state.vehicles[vehicle].hold or outlook.trouble or "shut in"
+                self._blocked[job.id] = f"it is stranded with {vehicle}, which is {why}"
                 return None
         return self._as_far_as_possible(job)
 
@@ -157,8 +186,8 @@ class _Assessor:
         return self._as_far_as_possible(job)
 
     def _usable(self, choices: Mapping[str, float], nodes: set[str]) -> dict[str, float]:
-        machines, docks = self._state.machines, self._shop.machines
-        return {name: time for name, time in choices.items() if docks[name] in nodes and not machines[name].report.down}
+        docks = self._shop.machines
+        return {name: time for name, time in choices.items() if docks[name] in nodes and name not in self._out}
 
     def _as_far_as_possible(self, job: OpenJob) -> OpenJob | None:
         """Cut the job short before the first operation that no machine can do for now."""
@@ -176,12 +205,14 @@ class _Assessor:
         return replace(job, operations=tuple(operations), exits=exits) if operations or exits else None
 
     def _why_not(self, index: int, choices: Mapping[str, float], place: str) -> str:
-        working = [self._shop.machines[name] for name in choices if not self._state.machines[name].report.down]
+        working = [self._shop.machines[name] for name in choices if name not in self._out]
         if working:
             return self._no_way(place, working)
-        return f"operation {index} needs {' or '.join(choices)}, which {'is' if len(choices) == 1 else 'are all'} down"
+        trouble = "down" if all(self._state.machines[name].report.down for name in choices) else "not answering"
+        verb = "is" if len(choices) == 1 else "are all"
+        return f"operation {index} needs {' or '.join(choices)}, which {verb} {trouble}"
 
     def _no_way(self, place: str, targets: list[str]) -> str:
-        if not self._vehicles:
-            return "every vehicle is down or shut in"
+        if not self._served:
+            return "every vehicle is stopped, retired or shut in"
         return f"a closed lane or a stopped vehicle cuts the way from {place} to {' or '.join(targets)}"

@@ -1,13 +1,18 @@
 """Starts operations in their planned order, and forecasts when each job can be picked up."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from agv_scheduler.fleet.resend import Resend
+from agv_scheduler.formats.journal import Journal
+from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import MachineCommand
 from agv_scheduler.model.schedule import Operation, Schedule
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import PlantState
+
+IGNORED_REPEATS = 3
 
 Key = tuple[str, int]  # a job and the index of an operation
 
@@ -29,11 +34,12 @@ class Readiness(NamedTuple):
 
 
 class Workshop:
-    def __init__(self, shop: Shop, ids: Iterator[str]) -> None:
-        self._docks, self._ids = shop.machines, ids
+    def __init__(self, shop: Shop, journal: Journal) -> None:
+        self._docks, self._journal = shop.machines, journal
         self._queues: dict[str, deque[Operation]] = {name: deque() for name in shop.machines}
-        self._commands: dict[str, MachineCommand] = {}
-        self._seen_running: set[str] = set()
+        stored = journal.read("command", MachineCommand)
+        self._commands = {machine: command for machine, command in stored.items() if machine in shop.machines}
+        self._resends = {name: Resend() for name in shop.machines}
         self._ends: dict[Key, Readiness] = {}
 
     def follow(self, schedule: Schedule) -> None:
@@ -41,22 +47,38 @@ class Workshop:
         for operation in schedule.operations:
             self._queues[operation.machine].append(operation)
 
-    def update(self, state: PlantState, deliveries: Mapping[Key, Delivery], taken: set[str]) -> list[MachineCommand]:
-        """Start what can start. `taken` holds the jobs whose pick is released."""
-        started = []
+    def update(
+        self, state: PlantState, deliveries: Mapping[Key, Delivery], taken: set[str], may_start: bool
+    ) -> list[MachineCommand]:
+        """The commands to send, new or repeated. `taken` holds the jobs whose pick is released."""
+        to_send = []
         self._ends = {}
-        for machine in list(self._commands):
-            self._settle(machine, state)
+        for machine, command in list(self._commands.items()):
+            report = state.machines[machine].report
+            if self._resends[machine].is_due(report.command >= command.id, state.time):
+                to_send.append(command)
+            if report.command >= command.id and report.phase != "running":
+                del self._commands[machine]
+                self._journal.write("command", machine, None)
         for machine, queue in self._queues.items():
             while queue and _is_over(queue[0], state):
                 queue.popleft()
-            if queue and self._can_start(queue[0], state) and queue[0].job not in taken:
-                first = queue[0]
-                command = MachineCommand(next(self._ids), machine, first.job, first.index, first.end - first.start)
+            if may_start and queue and self._can_start(queue[0], state) and queue[0].job not in taken:
+                first, number = queue[0], state.machines[machine].report.command + 1
+                command = MachineCommand(number, machine, first.job, first.index, round(first.end - first.start, 6))
                 self._commands[machine] = command
-                started.append(command)
+                self._journal.write("command", machine, command)
+                self._resends[machine].sent(state.time)
+                to_send.append(command)
             self._forecast(machine, state, deliveries)
-        return started
+        return to_send
+
+    def alarms(self) -> list[Alarm]:
+        return [
+            Alarm(machine, "machine_silent", f"it does not acknowledge the command to start {command.job}")
+            for machine, command in self._commands.items()
+            if self._resends[machine].repeats >= IGNORED_REPEATS
+        ]
 
     def is_busy(self, job: str) -> bool:
         """True from the command until the machine has reported its end."""
@@ -68,15 +90,6 @@ class Workshop:
         if view and view.done == index and view.lies_at(view.node) and not self.is_busy(job):
             return Readiness(view.node, max(state.time, view.release))
         return self._ends.get((job, index - 1))
-
-    def _settle(self, machine: str, state: PlantState) -> None:
-        report = state.machines[machine].report
-        answered = report.command == self._commands[machine].id
-        if answered and report.phase == "running":
-            self._seen_running.add(machine)
-        elif answered or machine in self._seen_running:
-            del self._commands[machine]
-            self._seen_running.discard(machine)
 
     def _can_start(self, operation: Operation, state: PlantState) -> bool:
         report, job = state.machines[operation.machine].report, state.jobs[operation.job]

@@ -40,9 +40,9 @@ class Numeral(float):
 class Switch(str):
     """A bare `yes`, `no`, `on`, `off`, `true` or `false`, which may be a name too."""
 
-    @property
-    def value(self) -> bool:
-        return _TRUTH[self.lower()]
+
+def truth(value: bool | Switch) -> bool:
+    return _TRUTH[value.lower()] if isinstance(value, Switch) else value
 
 
 @dataclass(frozen=True)
@@ -65,18 +65,21 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
-    if path.suffix.lower() == ".json":
-        return Document(path, parse_json(text, str(path)))
+    text, lines = read_text(path), dict[KeyPath, int]()
+    data = parse_json(text, str(path)) if path.suffix.lower() == ".json" else parse_yaml(text, str(path), lines)
+    return Document(path, data, lines)
+
+
+def parse_yaml(text: str, origin: str, lines: dict[KeyPath, int] | None = None) -> Any:
+    """The line of every key is put into `lines`."""
     try:
-        builder = _Builder(path, yaml.parse(text, _Loader))
-        return Document(path, builder.document(), builder.lines)
+        return _Builder(origin, yaml.parse(text, _Loader), {} if lines is None else lines).document()
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         opened = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise InputError(f"not valid YAML: {error.problem}{opened}", origin=f"{path}{line}") from None
+        raise InputError(f"not valid YAML: {error.problem}{opened}", origin=f"{origin}{line}") from None
     except yaml.YAMLError as error:
-        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", origin=str(path)) from None
+        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", origin=origin) from None
 
 
 def read_text(path: Path) -> str:
@@ -121,9 +124,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 class _Builder:
     """Builds values from parser events, so that depth and alias expansion are bounded as it reads."""
 
-    def __init__(self, path: Path, events: Iterator[Any]) -> None:
-        self.lines: dict[KeyPath, int] = {}
-        self._path, self._events = path, events
+    def __init__(self, origin: str, events: Iterator[Any], lines: dict[KeyPath, int]) -> None:
+        self._origin, self._events, self.lines = origin, events, lines
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0
 
@@ -135,7 +137,7 @@ class _Builder:
                 if len(found) > 1 and found[-1] is not None:
                     raise self._error("holds a second document; keep one per file", event, ())
         if not found or found[0] is None:
-            raise InputError("is empty", origin=str(self._path))
+            raise InputError("is empty", origin=self._origin)
         return found[0]
 
     def _value(self, event: Any, keys: KeyPath) -> Any:
@@ -173,7 +175,7 @@ class _Builder:
         merged = mapping.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
-                raise InputError("<< takes a mapping", keys, f"{self._path}:{self.lines[(*keys, '<<')]}")
+                raise InputError("<< takes a mapping", keys, f"{self._origin}:{self.lines[(*keys, '<<')]}")
             mapping = defaults | mapping
         return mapping
 
@@ -187,7 +189,7 @@ class _Builder:
             raise self._error(f"holds more than {MOST_VALUES:,} values", event, ())
 
     def _error(self, cause: str, event: Any, keys: KeyPath) -> InputError:
-        return InputError(cause, keys, f"{self._path}:{event.start_mark.line + 1}")
+        return InputError(cause, keys, f"{self._origin}:{event.start_mark.line + 1}")
 
 
 def _scalar(event: yaml.ScalarEvent) -> Any:

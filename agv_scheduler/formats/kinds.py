@@ -19,7 +19,9 @@ _TELLING_KEYS: dict[Kind, set[str]] = {
 def open_any(path: Path) -> tuple[Kind, Document]:
     """The kind is the one with the most keys present, so that one misspelt key is reported as such."""
     suffix = path.suffix.lower()
-    if suffix in (".fjs", ".dat") or (suffix not in (".json", ".yaml", ".yml") and looks_like_text_instance(read_text(path))):
+    if suffix in (".fjs", ".dat") or (
+        suffix not in (".json", ".yaml", ".yml") and looks_like_text_instance(read_text(path))
+    ):
         return "benchmark", read_text_instance(path)
     document = read_document(path)
     keys = set(document.data) if isinstance(document.data, dict) else set()

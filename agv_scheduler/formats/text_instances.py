@@ -99,7 +99,9 @@ def _parse_jobs(rows: list[Row], machines: int, may_be_pairs: bool) -> list[Oper
 
 def _pairs(row: Row, machines: int) -> Operations:
     if len(row.numbers) != 2 * machines:
-        raise InputError(f"expected {machines} pairs of machine and time, found {len(row.numbers)} numbers", origin=row.origin)
+        raise InputError(
+            f"expected {machines} pairs of machine and time, found {len(row.numbers)} numbers", origin=row.origin
+        )
     return [[pair] for pair in zip(row.numbers[::2], row.numbers[1::2], strict=True)]
 
 

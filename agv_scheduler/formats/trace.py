@@ -1,6 +1,7 @@
 """The plant's ground truth, as JSON Lines."""
 
 import json
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,23 @@ FORMAT = "agv-trace/1"
 
 
 class TraceWriter:
-    def __init__(self, path: Path) -> None:
+    """A resumed plant goes on after the first `keep` bytes; what followed them was never reported."""
+
+    def __init__(self, path: Path, keep: int = 0) -> None:
         try:
-            self._file = path.open("w", encoding="utf-8")
+            resumes = 0 < keep <= (path.stat().st_size if path.is_file() else 0)
+            if resumes:
+                os.truncate(path, keep)
+            self._file = path.open("a" if resumes else "w", encoding="utf-8")
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", origin=str(path)) from None
-        self.write(0.0, "start", format=FORMAT)
+        if not resumes:
+            self.write(0.0, "start", format=FORMAT)
+
+    def flush(self) -> int:
+        """Return the length of the file."""
+        self._file.flush()
+        return os.fstat(self._file.fileno()).st_size
 
     def write(self, time: float, kind: str, **fields: object) -> None:
         self._file.write(json.dumps({"t": round(time, 3), "type": kind, **fields}, separators=(",", ":")) + "\n")

@@ -45,6 +45,16 @@ def decode(kind: type[Message], text: str) -> Message:
     return message
 
 
+def encode_record(record: object) -> str:
+    """Without a format key, for the journal, which has a version of its own."""
+    return json.dumps(record, default=_as_mapping, allow_nan=False, separators=(",", ":"))
+
+
+def decode_record(kind: type[Message], text: str | bytes) -> Message:
+    record: Message = _reader(typing.cast(Any, kind))(json.loads(text))
+    return record
+
+
 def _as_mapping(value: object) -> dict[str, Any]:
     return {key: getattr(value, name) for name, key in _keys(typing.cast(Any, type(value)))}
 

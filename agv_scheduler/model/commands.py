@@ -1,7 +1,9 @@
 """What the router tells vehicles and machines, and what it tells the planner."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+from agv_scheduler.model.alarms import Alarm
 
 ActionType = Literal["pick", "drop", "charge"]
 
@@ -21,9 +23,9 @@ class Step:
 
 @dataclass(frozen=True)
 class Action:
-    """Done on reaching `step`, once, and only when `released`. A charge lasts until `level`."""
+    """Done on reaching `step`, once, and only when `released`. A charge lasts until `level`. Ids only grow."""
 
-    id: str
+    id: int
     type: ActionType
     step: int
     released: bool
@@ -44,7 +46,9 @@ class Route:
 
 @dataclass(frozen=True)
 class MachineCommand:
-    id: str
+    """A machine ignores a command whose id is not above that of its last one."""
+
+    id: int
     machine: str
     job: str
     index: int
@@ -67,6 +71,7 @@ class VehicleOutlook:
     """The vehicle is bound to reach `point` at `time`. Its errand, if any, is forecast from `start` to `end`.
 
     `picked` holds from the release of the pick; `charged` while its latest errand is a charge.
+    `trouble` says why it cannot take work, and `drain` is its real over its modelled use of energy.
     """
 
     point: int
@@ -76,12 +81,23 @@ class VehicleOutlook:
     end: float = 0.0
     picked: bool = False
     charged: bool = False
+    trouble: str = ""
+    drain: float = 1.0
+    waits_for: str = ""
 
 
 @dataclass(frozen=True)
 class TrafficOutlook:
-    """`pace` is the ratio of real to free-flow driving time; `blocked_arcs` are shut until further notice."""
+    """`paces` holds the ratio of real to free-flow time of the trips at each dock.
+
+    `blocked_arcs` are shut until further notice. `revision` is that of the last schedule followed.
+    """
 
     vehicles: dict[str, VehicleOutlook]
-    pace: float = 1.0
+    paces: dict[str, float] = field(default_factory=dict)
     blocked_arcs: tuple[int, ...] = ()
+    revision: int = 0
+    alarms: tuple[Alarm, ...] = ()
+
+    def suspects(self, code: str) -> set[str]:
+        return {alarm.subject for alarm in self.alarms if alarm.code == code}

@@ -22,13 +22,18 @@ class NoPlanError(RuntimeError):
 def unknown(kind: str, name: str, known: Collection[str]) -> str:
     """Word a failed look-up, with the likeliest intended name."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
-    close = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.7)
+    close = get_close_matches(name[:80].lower(), by_lower_case, n=1, cutoff=0.7)
     if close:
         return f"unknown {kind} {name!r}; did you mean {by_lower_case[close[0]]!r}?"
     listed = f"; expected one of {', '.join(known)}" if 0 < len(known) <= 12 else ""
-    return f"unknown {kind} {name!r}{listed}"
+    return f"unknown {kind} {name[:80]!r}{listed}"
 
 
 def require_known(kind: str, name: str, known: Collection[str], path: KeyPath) -> None:
     if name not in known:
         raise InputError(unknown(kind, name, known), path)
+
+
+def require_within(count: int, limit: int, what: str, path: KeyPath) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} are over the limit of {limit:,}", path)

@@ -1,9 +1,12 @@
 """What can happen to a running plant."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 from agv_scheduler.model.errors import InputError, KeyPath, require_known
 from agv_scheduler.model.shop import Job, Shop
+
+PHYSICAL = ("machine_down", "machine_up", "vehicle_down", "vehicle_up", "vehicle_stalled")
 
 
 @dataclass(frozen=True)
@@ -15,21 +18,28 @@ class Event:
     subject: str = ""
     job: Job | None = None
     lane: tuple[str, str] | None = None
+    node: str = ""
     duration: float = 0.0
+    removed: bool = False
+    changes: Mapping[str, float | None] = field(default_factory=dict)
     at: float = 0.0
 
     @property
     def is_physical(self) -> bool:
         """In a simulation these happen to the plant, and the controller sees only their effect."""
-        return self.type.startswith(("machine_", "vehicle_"))
+        return self.type in PHYSICAL
 
-    def check_against(self, shop: Shop, path: KeyPath = ()) -> None:
+    def check_against(self, shop: Shop, vehicles: Collection[str], path: KeyPath = ()) -> None:
         if self.type.startswith("machine_"):
             require_known("machine", self.subject, shop.machines, (*path, "machine"))
-        if self.type.startswith("vehicle_"):
-            require_known("vehicle", self.subject, shop.vehicles, (*path, "vehicle"))
+        if self.type == "vehicle_added":
+            require_known("node", self.node, shop.lane_map.nodes, (*path, "node"))
+        elif self.type.startswith("vehicle_"):
+            require_known("vehicle", self.subject, vehicles, (*path, "vehicle"))
+        if self.type == "job_recovered":
+            require_known("dock", self.node, shop.docks, (*path, "node"))
         if self.job:
-            self.job.require_machines(shop.machines, (*path, "job"))
+            self.job.check_against(shop.machines, (*path, "job"))
         if self.lane and not shop.lane_map.lanes_between(*self.lane):
             raise InputError(f"no lane joins {self.lane[0]!r} and {self.lane[1]!r}", (*path, "lane"))
 

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from agv_scheduler.model.errors import InputError, KeyPath, require_known
+from agv_scheduler.model import limits
+from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
 from agv_scheduler.model.lane_map import LaneMap
 
 SECONDS_PER_HOUR = 3600.0
@@ -67,10 +69,17 @@ class Job:
     due: float | None = None
     priority: float | None = None
 
-    def require_machines(self, machines: Collection[str], path: KeyPath) -> None:
+    def check_against(self, machines: Collection[str], path: KeyPath) -> None:
+        require_within(len(self.id), limits.NAME_CHARACTERS, "characters", (*path, "id"))
         for index, choices in enumerate(self.operations):
             for machine in choices:
                 require_known("machine", machine, machines, (*path, "operations", index, machine))
+
+    def check_times(self, now: float, path: KeyPath) -> None:
+        for key, time in (("release", self.release), ("due", self.due or 0.0)):
+            if time > now + limits.TIME_AHEAD:
+                cause = f"{time:.0f} looks like wall-clock time; give seconds from the start of the run, now {now:.0f}"
+                raise InputError(cause, (*path, key))
 
 
 @dataclass(frozen=True)
@@ -88,6 +97,9 @@ class Shop:
     jobs: tuple[Job, ...]
 
     def __post_init__(self) -> None:
+        require_within(len(self.vehicles), limits.VEHICLES, "vehicles", ("vehicles",))
+        require_within(len(self.machines), limits.MACHINES, "machines", ("machines",))
+        require_within(sum(len(job.operations) for job in self.jobs), limits.OPEN_OPERATIONS, "operations", ("jobs",))
         self._check_nodes()
         self._check_fleet()
         seen: set[str] = set()
@@ -95,9 +107,10 @@ class Shop:
             if job.id in seen:
                 raise InputError(f"job {job.id!r} stands twice", ("jobs", number, "id"))
             seen.add(job.id)
-            job.require_machines(self.machines, ("jobs", number))
+            job.check_against(self.machines, ("jobs", number))
+            job.check_times(0.0, ("jobs", number))
 
-    @property
+    @cached_property
     def docks(self) -> dict[str, KeyPath]:
         """Every node where a job is picked or dropped, with the key that names it."""
         docks: dict[str, KeyPath] = {node: ("machines", name, "node") for name, node in self.machines.items()}
@@ -105,7 +118,7 @@ class Shop:
             docks[self.sink] = ("sink",)
         return {self.source: ("source",)} | docks
 
-    @property
+    @cached_property
     def stations(self) -> dict[str, KeyPath]:
         """Docks and chargers."""
         chargers: dict[str, KeyPath] = {node: ("chargers", number) for number, node in enumerate(self.chargers)}

@@ -1,8 +1,9 @@
 """What the sensors report, and the monitor's one view of the plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.shop import Job
 
 
@@ -15,13 +16,18 @@ class Pose:
 
 @dataclass(frozen=True)
 class VehicleReport:
-    """The last `step` reached and its `node`, the last `action` finished, and the job on board."""
+    """The last `step` reached and its `node`; the last `action` ended, and whether it `failed`; the job on board.
+
+    `revision` is that of the last route received. The three numbers never fall.
+    """
 
     step: int = 0
     node: str = ""
-    action: str = ""
+    action: int = 0
     load: str = ""
     fault: str = ""
+    revision: int = 0
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class MachineReport:
     """The last command received, and what became of it."""
 
     down: bool = False
-    command: str = ""
+    command: int = 0
     job: str = ""
     index: int = 0
     phase: Literal["idle", "running", "done", "aborted"] = "idle"
@@ -37,9 +43,14 @@ class MachineReport:
 
 @dataclass(frozen=True)
 class VehicleView:
+    """`hold` says why nothing more may be released to it. `start` is where it is taken to be until it is located."""
+
     pose: Pose | None = None
     charge: float | None = None
     report: VehicleReport = VehicleReport()
+    hold: str = ""
+    retired: bool = False
+    start: str = ""
 
 
 @dataclass(frozen=True)
@@ -66,19 +77,30 @@ class JobView:
 
 
 @dataclass(frozen=True)
+class Tally:
+    done: int = 0
+    late: int = 0
+    cancelled: int = 0
+    exit_time: float = 0.0
+
+
+@dataclass(frozen=True)
 class PlantState:
-    """`time` counts seconds from the start of the run, which was at ROS time `epoch`. Only open jobs are listed."""
+    """`time` counts seconds from the start of the run, which was at ROS time `epoch`.
+
+    `jobs` holds the open jobs, and `cancelled` where the parts of the last few cancelled ones are.
+    """
 
     time: float
     epoch: float
     vehicles: dict[str, VehicleView]
     machines: dict[str, MachineView]
     jobs: dict[str, JobView]
+    cancelled: dict[str, JobView] = field(default_factory=dict)
+    tally: Tally = Tally()
     closed_lanes: tuple[int, ...] = ()
-    jobs_done: int = 0
-    jobs_late: int = 0
-    jobs_cancelled: int = 0
-    exit_time: float = 0.0
+    paused: bool = False
+    alarms: tuple[Alarm, ...] = ()
 
 
 @dataclass(frozen=True)

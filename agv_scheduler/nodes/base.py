@@ -1,5 +1,7 @@
 """What all nodes share: the shop, guarded callbacks, diagnostics and a clean exit."""
 
+import ctypes
+import os
 import signal
 import sys
 import threading
@@ -22,23 +24,32 @@ from std_msgs.msg import String
 
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.events import parse_script
+from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.formats.wire import decode
+from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import Event
 from agv_scheduler.nodes import topics
-from agv_scheduler.nodes.messages import status_message
+from agv_scheduler.nodes.description import SUPERVISOR_VARIABLE
+from agv_scheduler.nodes.messages import alarm_message, status_message
+from agv_scheduler.nodes.presence import BEAT_PERIOD, Presence
 
 Value = TypeVar("Value", str, int, float, bool)
 Message = TypeVar("Message")
 
 COMPLAINT_LIFETIME = 5.0  # wall seconds for which a bad message stays in the diagnostics
+SET_PARENT_DEATH_SIGNAL = 1
 
 
 class FleetNode(Node):  # type: ignore[misc]
-    def __init__(self, name: str, **options: Any) -> None:
+    def __init__(self, name: str, sole: bool = True, **options: Any) -> None:
         super().__init__(name, **options)
         self.stopping = threading.Event()
+        self.refusal: InputError | None = None
+        self.journal = Journal()
+        self._role, self._presence = name, Presence(self, name) if sole else None
+        self._logged: set[tuple[str, str]] = set()
         shop_file = self.setting("shop", "", "Path of the shop file.")
         if not shop_file:
             raise InputError("give the path of a shop file", ("parameters", "shop"))
@@ -47,7 +58,6 @@ class FleetNode(Node):  # type: ignore[misc]
         self._complaints: dict[str, tuple[float, str]] = {}
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
-        self.every(1.0, self._publish_diagnostics)
 
     def setting(self, name: str, default: Value, description: str, least: float | None = None) -> Value:
         """Declare a read-only parameter. A whole number is accepted for a real one."""
@@ -60,6 +70,39 @@ class FleetNode(Node):  # type: ignore[misc]
             raise InputError(f"must be at least {least}, found {value}", ("parameters", name))
         checked: Value = value
         return checked
+
+    def open_journal(self, durable: bool = True) -> Journal:
+        folder = self.setting("state", "", "Folder of the journals. Without one, a restart forgets everything.")
+        durable &= not self.get_parameter("use_sim_time").value
+        self.journal = Journal(Path(folder) / f"{self._role}.sqlite" if folder else None, durable)
+        return self.journal
+
+    def claim_role(self) -> None:
+        """Return once it is clear that no other node does this job. Call it before publishing anything."""
+        presence, executor = self._presence, SingleThreadedExecutor()
+        assert presence and presence.probation_ends
+        executor.add_node(self)
+        # Loading may have used up the probation; what was heard meanwhile still has to be read.
+        ends = max(presence.probation_ends, time.monotonic() + 2 * BEAT_PERIOD)
+        while time.monotonic() < ends and not presence.outranked:
+            executor.spin_once(timeout_sec=0.05)
+        executor.remove_node(self)
+        executor.shutdown()
+        presence.probation_ends = None
+        self._keep_role()
+        if self.refusal:
+            raise self.refusal
+        self.every(BEAT_PERIOD, self._keep_role)
+        self.every(1.0, self._publish_diagnostics)
+
+    def _keep_role(self) -> None:
+        assert self._presence
+        if self._presence.outranked:
+            cause = f"another controller is running this fleet: there is a {self._role} in this domain and namespace"
+            self.refusal = InputError(f"{cause}. Stop it first, or use another ROS_DOMAIN_ID")
+            self.stopping.set()
+        else:
+            self._presence.beat()
 
     def script_setting(self) -> list[Event]:
         events_file = self.setting("events", "", "Path of an events file to play.")
@@ -97,7 +140,7 @@ class FleetNode(Node):  # type: ignore[misc]
                 self._complaints[source] = now, str(error) if expected else repr(error)
                 self.get_logger().error(f"{source}: {error if expected else traceback.format_exc()}")
 
-    def findings(self) -> list[DiagnosticStatus]:
+    def alarms(self) -> list[Alarm]:
         """What is wrong at the moment, for `/diagnostics`."""
         return []
 
@@ -106,7 +149,11 @@ class FleetNode(Node):  # type: ignore[misc]
 
     def _publish_diagnostics(self) -> None:
         fresh = time.monotonic() - COMPLAINT_LIFETIME
-        statuses = self.findings() + [
+        alarms = {(alarm.subject, alarm.code): alarm for alarm in self.alarms()}
+        for alarm in (alarm for key, alarm in alarms.items() if key not in self._logged):
+            self.get_logger().warning(f"{alarm.subject}: {alarm.cause}. {alarm.advice}")
+        self._logged = set(alarms)
+        statuses = [*map(alarm_message, alarms.values())] + [
             status_message(source, DiagnosticStatus.WARN, f"ignored: {text}")
             for source, (at, text) in list(self._complaints.items())
             if at > fresh
@@ -148,6 +195,7 @@ def running(make_node: Callable[[], Any], arguments: list[str] | None = None) ->
     finally:
         if node:
             node.close()
+            node.journal.close()
             node.destroy_node()
         rclpy.try_shutdown()
         for number, handler in handlers.items():
@@ -155,9 +203,15 @@ def running(make_node: Callable[[], Any], arguments: list[str] | None = None) ->
 
 
 def main_of(node_type: Callable[[], FleetNode]) -> None:
+    if (supervisor := os.environ.get(SUPERVISOR_VARIABLE)) and sys.platform == "linux":
+        ctypes.CDLL(None).prctl(SET_PARENT_DEATH_SIGNAL, int(signal.SIGTERM))
+        if str(os.getppid()) != supervisor:
+            return
     try:
         with running(node_type) as node:
             spin(node)
+        if node.refusal:
+            raise node.refusal
     except KeyboardInterrupt:
         pass
     except InputError as error:

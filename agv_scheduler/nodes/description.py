@@ -3,13 +3,17 @@
 import os
 import random
 import socket
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from agv_scheduler.fleet.run_watch import BLOCKED_GRACE
 
 PACKAGE = "agv_scheduler"
+SUPERVISOR_VARIABLE = "AGV_SCHEDULER_SUPERVISOR"  # holds the id of a process that a node must not outlive
 PLANTS = ("sim", "ros")
+LARGE_FLEET = 30
 PRIVATE_DOMAINS = range(30, 100)
 
 _domain_locks: list[socket.socket] = []
@@ -25,7 +29,7 @@ class FleetOptions:
     speed: float = 1.0
     noise: float = 0.0
     trace: str = ""
-    measures: str = ""
+    state: str = ""
 
 
 @dataclass(frozen=True)
@@ -42,20 +46,31 @@ class NodeDescription:
         return f"{PACKAGE}.nodes.{self.name}_node"
 
 
-def describe_fleet(options: FleetOptions) -> list[NodeDescription]:
+def describe_fleet(options: FleetOptions, vehicles: int = 0) -> list[NodeDescription]:
     simulated = options.plant == "sim"
     speed = float(options.speed) if simulated else 1.0
     own: dict[str, dict[str, str | int | float | bool]] = {
         # A faster clock makes every delay between the nodes longer in simulated time.
-        "monitor": {"simulated": simulated, "period": min(0.1, max(0.01, 0.25 / speed))},
+        "monitor": {
+            "simulated": simulated,
+            "state": options.state,
+            "period": min(0.2 if vehicles > LARGE_FLEET else 0.1, max(0.01, 0.25 / speed)),
+            "silence": max(3.0, speed),
+        },
         "planner": {"solver": options.solver, "seed": options.seed, "time_limit": min(0.5, max(0.1, 3 / speed))},
-        "router": {"lookahead": min(4.0, max(2.0, speed / 8))},
+        "router": {"state": options.state, "lookahead": min(4.0, max(2.0, speed / 8))},
         "operator": {"simulated": simulated, "events": options.events, "grace": max(BLOCKED_GRACE, 10 * speed)},
     }
     if simulated:
         own["plant"] = {"speed": speed, "noise": float(options.noise), "seed": options.seed, "events": options.events}
-        own["plant"] |= {"trace": options.trace, "measures": options.measures, "use_sim_time": False}
+        own["plant"] |= {"trace": options.trace, "state": options.state, "use_sim_time": False}
     return [NodeDescription(name, {"shop": options.shop, "use_sim_time": simulated, **own[name]}) for name in own]
+
+
+def default_state_folder(shop: Path) -> Path:
+    """Where a real plant keeps its journals, unless told otherwise: one folder for each shop file."""
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    return home / PACKAGE / f"{shop.stem}-{zlib.crc32(bytes(shop.resolve())):08x}"
 
 
 def isolation(environment: Mapping[str, str] = os.environ) -> dict[str, str]:

@@ -1,7 +1,6 @@
 """Standard ROS messages, to and from the model."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -12,6 +11,7 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
 from agv_scheduler.formats.wire import encode
+from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import Route
 from agv_scheduler.model.errors import InputError, require_known
 from agv_scheduler.model.state import MachineReport, Pose, VehicleReport
@@ -37,9 +37,7 @@ def pose_message(pose: Pose, frame: str, seconds: float) -> PoseStamped:
     return message
 
 
-def read_pose(message: Any, frame: str) -> Pose:
-    if message.header.frame_id.lstrip("/") not in ("", frame):
-        raise InputError(f"the pose is in the frame {message.header.frame_id!r}, not {frame!r}")
+def read_pose(message: Any) -> Pose:
     pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
     q = pose.orientation
     heading = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
@@ -65,20 +63,28 @@ def status_message(name: str, level: bytes, text: str, **values: object) -> Diag
     return DiagnosticStatus(level=level, name=name, message=text, hardware_id=name, values=pairs)
 
 
+def alarm_message(alarm: Alarm) -> DiagnosticStatus:
+    level = DiagnosticStatus.ERROR if alarm.is_error else DiagnosticStatus.WARN
+    status = status_message(alarm.subject, level, f"{alarm.cause}. {alarm.advice}", code=alarm.code)
+    status.name = f"{alarm.subject}: {alarm.code}"
+    return status
+
+
 def vehicle_message(name: str, report: VehicleReport) -> DiagnosticStatus:
-    values = {key: value for key, value in asdict(report).items() if key != "fault"}
+    values = {key: value for key, value in vars(report).items() if key != "fault"}
     return status_message(name, DiagnosticStatus.ERROR if report.fault else DiagnosticStatus.OK, report.fault, **values)
 
 
 def read_vehicle(message: DiagnosticStatus) -> VehicleReport:
     values = {pair.key: pair.value for pair in message.values}
     fault = (message.message or "error") if message.level == DiagnosticStatus.ERROR else ""
-    node, action, load = (values.get(key, "") for key in ("node", "action", "load"))
-    return VehicleReport(_whole(values, "step"), node, action, load, fault)
+    step, action, revision = (_whole(values, key) for key in ("step", "action", "revision"))
+    failed = values.get("failed", "").lower() in ("true", "1")
+    return VehicleReport(step, values.get("node", ""), action, values.get("load", ""), fault, revision, failed)
 
 
 def machine_message(name: str, report: MachineReport) -> DiagnosticStatus:
-    values = {key: value for key, value in asdict(report).items() if key != "down"}
+    values = {key: value for key, value in vars(report).items() if key != "down"}
     level, text = (DiagnosticStatus.ERROR, "down") if report.down else (DiagnosticStatus.OK, report.phase)
     return status_message(name, level, text, **values)
 
@@ -87,7 +93,7 @@ def read_machine(message: DiagnosticStatus) -> MachineReport:
     values: dict[str, Any] = {pair.key: pair.value for pair in message.values}
     phase, down = values.get("phase", "idle"), message.level == DiagnosticStatus.ERROR
     require_known("phase", phase, PHASES, ("values",))
-    return MachineReport(down, values.get("command", ""), values.get("job", ""), _whole(values, "index"), phase)
+    return MachineReport(down, _whole(values, "command"), values.get("job", ""), _whole(values, "index"), phase)
 
 
 def path_message(route: Route, frame: str, epoch: float, now: float) -> Path:

@@ -20,7 +20,7 @@ ANSWER_TO_STATE = 0.3  # wall seconds within which the state shows an answered e
 
 class OperatorNode(FleetNode):
     def __init__(self, **options: Any) -> None:
-        super().__init__("operator", **options)
+        super().__init__("operator", sole=False, **options)
         simulated = self.setting("simulated", False, "The plant plays the machine and vehicle events itself.")
         grace = self.setting("grace", BLOCKED_GRACE, "Seconds of blocked work after which a run is hopeless.", least=0)
         script = self.script_setting()

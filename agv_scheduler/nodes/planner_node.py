@@ -6,14 +6,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
-from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from agv_scheduler.fleet.planner import Planner, PlannerSettings, Search
+from agv_scheduler.fleet.planner import Planner, PlannerSettings
+from agv_scheduler.fleet.status import blocked_alarms
 from agv_scheduler.formats.wire import decode
+from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import TrafficOutlook
-from agv_scheduler.model.errors import require_known
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import OrderBook, PlantState
 from agv_scheduler.nodes import messages, topics
@@ -23,6 +23,7 @@ from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.result import Result
 from agv_scheduler.solvers.solve import cores, solve
 from agv_scheduler.solvers.warm_up import warm_up
+from agv_scheduler.traffic import timetable
 from agv_scheduler.traffic.site import Site
 
 INPUTS: dict[str, type[OrderBook | TrafficOutlook | PlantState]] = {
@@ -48,12 +49,15 @@ class PlannerNode(FleetNode):
             ),
         )
         with self.shop_document.blamed():
-            self._planner = Planner(Site(self.shop), settings)
+            site = Site(self.shop)
+        self._planner = Planner(site, settings)
         warm_up(self._solver)
+        timetable.warm_up(site.network)
+        self.claim_role()
         self._inbox: dict[str, tuple[float, str]] = {}
         self._news = threading.Event()
-        self._search: tuple[Future[Result], threading.Event] | None = None
-        self._blocked: dict[str, str] = {}
+        self._search: Future[Result] | None = None
+        self._blocked: list[Alarm] = []
         self._schedules = self.create_publisher(String, topics.SCHEDULE, topics.LATCHED)
         for topic in INPUTS:
             self.listen(String, topic, topics.LATCHED, partial(self._on_message, topic))
@@ -62,14 +66,13 @@ class PlannerNode(FleetNode):
         self._thread = threading.Thread(target=self._plan_until_stopped, daemon=True)
         self._thread.start()
 
-    def findings(self) -> list[DiagnosticStatus]:
-        return [messages.status_message(job, DiagnosticStatus.WARN, why) for job, why in self._blocked.items()]
+    def alarms(self) -> list[Alarm]:
+        return self._blocked
 
     def close(self) -> None:
         self.stopping.set()
         self._news.set()
         self._thread.join()
-        self._cancel_search()
         self._searcher.shutdown()
 
     def _on_message(self, topic: str, message: String) -> None:
@@ -102,30 +105,24 @@ class PlannerNode(FleetNode):
         return oldest
 
     def _plan(self, since: float) -> None:
+        """Triggers that come during a search are repaired for at once, and share the next search."""
         self._publish(self._planner.review(), since)
-        if search := self._planner.take_search():
-            self._start_search(search)
-        elif self._search and self._search[0].done():
-            future, self._search = self._search[0], None
-            self._publish(self._planner.conclude(future.result().schedule), since)
-
-    def _start_search(self, search: Search) -> None:
-        self._cancel_search()
-        cancel, self._seed = threading.Event(), self._seed + 1
-        options = partial(solve, solver=self._solver, warm_start=search.warm_start, workers=self._workers)
-        future = self._searcher.submit(options, search.problem, Stop(self._time_limit, cancel=cancel), self._seed)
-        self._search = future, cancel
-        future.add_done_callback(lambda _: self._news.set())
-
-    def _cancel_search(self) -> None:
-        if self._search:
-            self._search[0].cancel()
-            self._search[1].set()
+        if self._search and self._search.done():
+            search, self._search = self._search, None
+            result = search.result()
+            self._publish(self._planner.conclude((result.schedule, *result.runners_up)), since)
+        if not self._search and (wanted := self._planner.take_search()):
+            self._seed += 1
+            run = partial(solve, solver=self._solver, warm_start=wanted.warm_start, workers=self._workers, runners_up=2)
+            self._search = self._searcher.submit(
+                run, wanted.problem, Stop(self._time_limit, cancel=self.stopping), self._seed
+            )
+            self._search.add_done_callback(lambda _: self._news.set())
 
     def _publish(self, schedule: LiveSchedule | None, since: float) -> None:
         if schedule:
             self._schedules.publish(messages.json_message(replace(schedule, latency=time.perf_counter() - since)))
-            self._blocked = schedule.blocked
+            self._blocked = blocked_alarms(schedule)
 
 
 def main() -> None:

@@ -1,12 +1,13 @@
 """The schedule and the plant's state in; routes, paths and machine commands out."""
 
-import uuid
+from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Path
 from std_msgs.msg import String
 
 from agv_scheduler.fleet.router import LOOKAHEAD, Router
+from agv_scheduler.formats.journal import JournalWriteError
+from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.nodes import messages, topics
@@ -23,35 +24,48 @@ class RouterNode(FleetNode):
         self._frame = self.setting("frame", "map", "The frame of the lane map.")
         with self.shop_document.blamed():
             site = Site(self.shop)
+        self._router = Router(site, lookahead, self.open_journal())
         timetable.warm_up(site.network)
-        self._router = Router(site, lookahead, id_prefix=f"{uuid.uuid4().hex[:8]}-")
-        vehicles, machines = self.shop.vehicles, self.shop.machines
-        self._routes = {
-            name: self.create_publisher(String, topic_of(name, "route"), topics.LATCHED) for name in vehicles
-        }
-        self._paths = {name: self.create_publisher(Path, topic_of(name, "path"), topics.LATCHED) for name in vehicles}
-        self._commands = {
-            name: self.create_publisher(String, topic_of(name, "command"), topics.LATCHED) for name in machines
-        }
+        self.claim_role()
+        self._alarms: tuple[Alarm, ...] = ()
+        self._failure: list[Alarm] = []
+        self._vehicles: dict[str, tuple[Any, Any]] = {}
+        self._machines = {name: self._latched(String, name, "command") for name in self.shop.machines}
+        for name in self.shop.vehicles:
+            self._publishers_of(name)
         self._outlooks = self.create_publisher(String, topics.TRAFFIC, topics.LATCHED)
         self.listen_json(LiveSchedule, topics.SCHEDULE, topics.LATCHED, self._router.follow)
         self.listen_json(PlantState, topics.PLANT_STATE, topics.LATCHED, self._on_state)
 
-    def findings(self) -> list[DiagnosticStatus]:
-        return [
-            messages.status_message(vehicle, DiagnosticStatus.WARN, f"the fleet waits for this vehicle: {why}")
-            for vehicle, why in self._router.waiting_for.items()
-        ]
+    def alarms(self) -> list[Alarm]:
+        return [*self._alarms, *self._failure]
+
+    def _latched(self, kind: type, name: str, leaf: str) -> Any:
+        return self.create_publisher(kind, topic_of(name, leaf), topics.LATCHED)
+
+    def _publishers_of(self, vehicle: str) -> tuple[Any, Any]:
+        if vehicle not in self._vehicles:
+            self._vehicles[vehicle] = self._latched(String, vehicle, "route"), self._latched(Path, vehicle, "path")
+        return self._vehicles[vehicle]
 
     def _on_state(self, state: PlantState) -> None:
         commands = self._router.step(state)
+        try:
+            self.journal.commit()
+        except JournalWriteError as error:
+            # Nothing is sent. Once the disk works again, it is repeated like any command that got no answer.
+            self._failure = [Alarm("router", "journal", str(error))]
+            return
+        self._failure = []
         for route in commands.routes:
-            self._routes[route.vehicle].publish(messages.json_message(route))
+            self._publishers_of(route.vehicle)[0].publish(messages.json_message(route))
         for command in commands.machines:
-            self._commands[command.machine].publish(messages.json_message(command))
+            self._machines[command.machine].publish(messages.json_message(command))
         for route in commands.routes:
-            self._paths[route.vehicle].publish(messages.path_message(route, self._frame, state.epoch, state.time))
+            path = messages.path_message(route, self._frame, state.epoch, state.time)
+            self._publishers_of(route.vehicle)[1].publish(path)
         if commands.outlook:
+            self._alarms = commands.outlook.alarms
             self._outlooks.publish(messages.json_message(commands.outlook))
 
 

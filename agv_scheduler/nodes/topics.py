@@ -14,13 +14,15 @@ CLOCK = "/clock"
 PLANT_STATE = "fleet/internal/state"
 ORDERS = "fleet/internal/orders"
 TRAFFIC = "fleet/internal/traffic"
+PRESENCE = "fleet/internal/presence"
 
 # A best-effort subscription matches both kinds of publisher.
 SENSOR = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 REPORT = QoSProfile(depth=5)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 EVERY_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-QUEUED = QoSProfile(depth=1000)
+QUEUED = QoSProfile(depth=4000)
+HEARTBEAT = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 _PLAIN = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 

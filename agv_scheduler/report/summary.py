@@ -1,6 +1,5 @@
 """The lines that a run ends with."""
 
-import math
 import statistics
 
 from agv_scheduler.fleet.run_watch import RunWatch
@@ -12,19 +11,19 @@ def summarise(shop: Shop, watch: RunWatch, measures: Measures | None) -> str:
     state = watch.state
     if state is None:
         return "the fleet did not start"
-    counts = ((state.jobs_late, "late"), (state.jobs_cancelled, "cancelled"))
+    counts = ((state.tally.late, "late"), (state.tally.cancelled, "cancelled"))
     remarks = "".join(f", {count} {word}" for count, word in counts if count)
     rows = {
-        "jobs done": f"{state.jobs_done} of {state.jobs_done + len(state.jobs)}{remarks}",
-        "exit time": f"{state.exit_time:.1f} s",
-        "re-plans": str(len(watch.latencies)),
+        "jobs done": f"{state.tally.done} of {state.tally.done + len(state.jobs)}{remarks}",
+        "exit time": f"{state.tally.exit_time:.1f} s",
+        "re-plans": str(watch.replans),
     }
     if watch.latencies:
         reasons = ", ".join(f"{count} {reason}" for reason, count in watch.reasons.most_common())
         rows["re-plans"] += f" ({reasons}); {watch.improvements} improved by the search"
         median, worst = 1000 * statistics.median(watch.latencies), 1000 * max(watch.latencies)
         rows["re-plan latency"] = f"median {median:.1f} ms, worst {worst:.1f} ms"
-    if measures and measures.closest < math.inf:
+    if measures and measures.closest is not None:
         contact = 2 * shop.vehicle_model.radius
         rows["closest approach"] = f"{measures.closest:.2f} m between centres; contact is at {contact:.2f} m"
     if measures and shop.vehicle_model.battery:

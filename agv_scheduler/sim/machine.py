@@ -1,7 +1,7 @@
 """A simulated machine. It runs what it is told to, without asking whether the job is there."""
 
 import random
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from agv_scheduler.model.commands import MachineCommand
@@ -9,35 +9,39 @@ from agv_scheduler.model.state import MachineReport
 from agv_scheduler.sim.vehicle import Record
 
 
+@dataclass
+class Work:
+    report: MachineReport = MachineReport()  # noqa: RUF009 (it is frozen)
+    time_left: float = 0.0
+
+
 class SimulatedMachine:
-    def __init__(self, name: str, noise: float, rng: random.Random, record: Record) -> None:
-        self.name, self._noise, self._rng, self._record = name, noise, rng, record
-        self.report = MachineReport()
-        self._time_left = 0.0
+    def __init__(self, name: str, work: Work, noise: float, rng: random.Random, record: Record) -> None:
+        self.name, self.work, self._noise, self._rng, self._record = name, work, noise, rng, record
 
     def obey(self, command: MachineCommand) -> None:
-        if command.id == self.report.command or self.report.phase == "running":
+        work, down = self.work, self.work.report.down
+        if command.id <= work.report.command or work.report.phase == "running":
             return
-        down = self.report.down
-        self.report = MachineReport(down, command.id, command.job, command.index, "aborted" if down else "running")
+        work.report = MachineReport(down, command.id, command.job, command.index, "aborted" if down else "running")
         if not down:
-            self._time_left = command.duration * (1 + self._noise * self._rng.random())
+            work.time_left = command.duration * (1 + self._noise * self._rng.random())
             self._trace("op_start")
 
     def set_down(self, down: bool) -> None:
-        if down and self.report.phase == "running":
+        if down and self.work.report.phase == "running":
             self._end("aborted", "op_abort")
-        self.report = replace(self.report, down=down)
+        self.work.report = replace(self.work.report, down=down)
 
     def advance(self, seconds: float) -> None:
-        if self.report.phase == "running":
-            self._time_left -= seconds
-            if self._time_left <= 1e-9:
+        if self.work.report.phase == "running":
+            self.work.time_left -= seconds
+            if self.work.time_left <= 1e-9:
                 self._end("done", "op_end")
 
     def _end(self, phase: Literal["done", "aborted"], kind: str) -> None:
-        self.report = replace(self.report, phase=phase)
+        self.work.report = replace(self.work.report, phase=phase)
         self._trace(kind)
 
     def _trace(self, kind: str) -> None:
-        self._record(kind, job=self.report.job, index=self.report.index, machine=self.name)
+        self._record(kind, job=self.work.report.job, index=self.work.report.index, machine=self.name)

@@ -4,7 +4,7 @@ import math
 import random
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from agv_scheduler.model.commands import MachineCommand, Route
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import MachineReport, Pose, VehicleReport
-from agv_scheduler.sim.machine import SimulatedMachine
-from agv_scheduler.sim.vehicle import SimulatedVehicle
+from agv_scheduler.sim.machine import SimulatedMachine, Work
+from agv_scheduler.sim.vehicle import Body, SimulatedVehicle
 
 TICK = 0.1  # seconds
 TICKS_PER_POSE = 2
@@ -31,106 +31,152 @@ class Readings:
 
 @dataclass
 class Measures:
-    """Ground truth for the summary. `closest` is between centres, and infinite with one vehicle."""
+    """Ground truth for the summary. `closest` is between centres, and None with one vehicle."""
 
-    closest: float = math.inf
+    closest: float | None = None
     lowest_charge: float = 1.0
     charges: int = 0
 
 
+@dataclass
+class World:
+    """All that a plant is. A real one outlives its controller, so the simulated one can be stored too."""
+
+    vehicles: dict[str, Body]
+    machines: dict[str, Work] = field(default_factory=dict)
+    measures: Measures = field(default_factory=Measures)
+    ticks: int = 0
+    trace_length: int = 0
+
+    @classmethod
+    def at_start(cls, shop: Shop) -> "World":
+        nodes = shop.lane_map.nodes
+        return cls({name: Body(*nodes[v.start], v.start, v.charge) for name, v in shop.vehicles.items()})
+
+
 class Plant:
-    """Of the script, only machine and vehicle events happen here. The clock waits for every vehicle's first route."""
+    """Of the script, only machine and vehicle faults happen here."""
 
     def __init__(
-        self, shop: Shop, script: Sequence[Event], noise: float, seed: int, trace: TraceWriter | None = None
+        self,
+        shop: Shop,
+        world: World,
+        script: Sequence[Event],
+        noise: float,
+        seed: int,
+        trace: TraceWriter | None = None,
     ) -> None:
-        self.measures, self._trace, self._ticks = Measures(), trace, 0
-        self._script = deque(event for event in script if event.is_physical)
-        self._vehicles = {
-            name: SimulatedVehicle(name, shop, noise, random.Random(f"{seed} vehicle {name}"), self._record)
-            for name in shop.vehicles
-        }
+        self.world, self.chargers = world, set(shop.chargers)
+        self._shop, self._noise, self._seed, self._trace = shop, noise, seed, trace
+        self._script = deque(e for e in script if e.is_physical and (e.at > self.time or not world.ticks))
+        self._vehicles: dict[str, SimulatedVehicle] = {}
+        for name, body in world.vehicles.items():
+            self._add_vehicle(name, body)
         self._machines = {
-            name: SimulatedMachine(name, noise, random.Random(f"{seed} machine {name}"), self._record)
+            name: SimulatedMachine(name, world.machines.setdefault(name, Work()), noise, self._rng(name), self._record)
             for name in shop.machines
         }
         self._told_vehicles: dict[str, VehicleReport] = {}
         self._told_machines: dict[str, MachineReport] = {}
-        self._pairs = np.triu_indices(len(self._vehicles), 1)
         self._lines: list[tuple[str, dict[str, object]]] = []
         self._happen()
         self._write(with_poses=True)
 
     @property
     def time(self) -> float:
-        return round(self._ticks * TICK, 6)
-
-    @property
-    def started(self) -> bool:
-        return all(vehicle.route for vehicle in self._vehicles.values())
+        return round(self.world.ticks * TICK, 6)
 
     def obey(self, command: Route | MachineCommand) -> None:
-        if isinstance(command, Route):
-            self._vehicles[command.vehicle].route = command
-        else:
+        if isinstance(command, MachineCommand):
             self._machines[command.machine].obey(command)
             self._write(with_poses=False)
+        elif command.vehicle in self._vehicles:
+            self._vehicles[command.vehicle].obey(command)
 
     def suffer(self, event: Event) -> None:
+        """Let a fault happen, or do with one's hands what an accepted event says was done."""
+        bodies = self.world.vehicles
         if event.type in ("machine_down", "machine_up"):
             self._machines[event.subject].set_down(event.type == "machine_down")
-        elif event.type == "vehicle_stalled":
-            self._vehicles[event.subject].stalled_for = max(event.duration, self._vehicles[event.subject].stalled_for)
-        else:
-            self._vehicles[event.subject].down = event.type == "vehicle_down"
-        self._record(event.type, **{event.type.partition("_")[0]: event.subject})
+            self._record(event.type, machine=event.subject)
+        elif event.type == "vehicle_added" and event.subject not in bodies:
+            self._add_vehicle(event.subject, Body(*self._shop.lane_map.nodes[event.node], event.node, 1.0))
+        elif event.type == "job_recovered":
+            for body in bodies.values():
+                body.load = "" if body.load == event.subject else body.load
+            self._record("recover", job=event.subject, node=event.node)
+        elif event.subject in bodies and event.removed:
+            del bodies[event.subject], self._vehicles[event.subject]
+        elif event.subject in bodies and event.is_physical:
+            body = bodies[event.subject]
+            body.stalled_for = max(event.duration, body.stalled_for)
+            body.down = body.down if event.type == "vehicle_stalled" else event.type == "vehicle_down"
+            self._record(event.type, vehicle=event.subject)
 
     def tick(self) -> Readings:
-        """Advance by `TICK`. Reports go out when they change and with every heartbeat."""
-        if self.started:
-            self._ticks += 1
-            for vehicle in self._vehicles.values():
-                vehicle.advance(TICK)
-            for machine in self._machines.values():
-                machine.advance(TICK)
-            self._happen()
-            self._write(with_poses=self._ticks % TICKS_PER_POSE == 0 or bool(self._lines))
-        heartbeat = self._ticks % TICKS_PER_HEARTBEAT == 0
+        """Advance by `TICK`."""
+        self.world.ticks += 1
+        for vehicle in self._vehicles.values():
+            vehicle.advance(TICK)
+        for machine in self._machines.values():
+            machine.advance(TICK)
+        self._happen()
+        with_poses = self.world.ticks % TICKS_PER_POSE == 0
+        self._write(with_poses or bool(self._lines))
+        return self.read(with_poses, heartbeat=self.world.ticks % TICKS_PER_HEARTBEAT == 0)
+
+    def read(self, with_poses: bool = True, heartbeat: bool = True) -> Readings:
+        """Reports go out when they change, and with every heartbeat."""
         vehicles = {name: vehicle.report for name, vehicle in self._vehicles.items()}
-        machines = {name: machine.report for name, machine in self._machines.items()}
+        machines = {name: work.report for name, work in self.world.machines.items()}
         told_vehicles, told_machines = self._told_vehicles, self._told_machines
         self._told_vehicles, self._told_machines = vehicles, machines
-        news = {name: r for name, r in vehicles.items() if heartbeat or r != told_vehicles.get(name)}
-        return Readings(
-            poses={} if self._ticks % TICKS_PER_POSE else {name: v.pose for name, v in self._vehicles.items()},
-            charges={
-                name: vehicle.charge
-                for name, vehicle in self._vehicles.items()
-                if heartbeat or (name in news and news[name].action != told_vehicles.get(name, news[name]).action)
-            },
-            vehicles=news,
-            machines={name: r for name, r in machines.items() if heartbeat or r != told_machines.get(name)},
+        news = {name: report for name, report in vehicles.items() if heartbeat or report != told_vehicles.get(name)}
+        acted = (
+            name
+            for name, report in news.items()
+            if heartbeat or report.action != told_vehicles.get(name, report).action
         )
+        return Readings(
+            poses={name: vehicle.pose for name, vehicle in self._vehicles.items()} if with_poses else {},
+            charges={name: self.world.vehicles[name].charge for name in acted},
+            vehicles=news,
+            machines={name: r for name, r in machines.items() if heartbeat or r is not told_machines.get(name)},
+        )
+
+    def _rng(self, name: str) -> random.Random:
+        return random.Random(f"{self._seed} {name} {self.world.ticks}")
+
+    def _add_vehicle(self, name: str, body: Body) -> None:
+        self.world.vehicles[name], rng = body, self._rng(f"vehicle {name}")
+        self._vehicles[name] = SimulatedVehicle(name, body, self._shop, self.chargers, self._noise, rng, self._record)
 
     def _happen(self) -> None:
         while self._script and self._script[0].at <= self.time:
             self.suffer(self._script.popleft())
 
     def _record(self, kind: str, **fields: object) -> None:
-        self.measures.charges += kind == "charge_start"
+        self.world.measures.charges += kind == "charge_start"
         self._lines.append((kind, fields))
 
     def _write(self, with_poses: bool) -> None:
         """Poses come first, so that a pick or drop always follows the pose at which it was made."""
-        if with_poses:
-            rows = np.array([(vehicle.x, vehicle.y, vehicle.charge) for vehicle in self._vehicles.values()])
-            gaps = rows[self._pairs[0], :2] - rows[self._pairs[1], :2]
-            self.measures.closest = float(np.hypot(gaps[:, 0], gaps[:, 1]).min(initial=self.measures.closest))
-            self.measures.lowest_charge = float(rows[:, 2].min(initial=self.measures.lowest_charge))
-            if self._trace:
-                self._trace.write(
-                    self.time, "poses", vehicles=dict(zip(self._vehicles, rows.round(5).tolist(), strict=True))
-                )
         lines, self._lines = self._lines, []
-        for kind, fields in lines if self._trace else ():
-            self._trace.write(self.time, kind, **fields)  # type: ignore[union-attr]
+        if with_poses:
+            self._measure()
+        if not self._trace:
+            return
+        if with_poses:
+            rows = {name: [round(b.x, 5), round(b.y, 5), round(b.charge, 6)] for name, b in self.world.vehicles.items()}
+            self._trace.write(self.time, "poses", vehicles=rows)
+        for kind, fields in lines:
+            self._trace.write(self.time, kind, **fields)
+
+    def _measure(self) -> None:
+        measures, bodies = self.world.measures, self.world.vehicles.values()
+        measures.lowest_charge = min([measures.lowest_charge, *(body.charge for body in bodies)])
+        if len(bodies) > 1:
+            spots = np.array([complex(body.x, body.y) for body in bodies])
+            gaps = np.abs(spots[:, None] - spots)
+            gaps.flat[:: len(spots) + 1] = math.inf
+            measures.closest = float(gaps.min(initial=math.inf if measures.closest is None else measures.closest))

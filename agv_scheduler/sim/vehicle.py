@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from agv_scheduler.model.commands import Action, Route, Step
 from agv_scheduler.model.shop import Battery, Shop
@@ -13,90 +14,119 @@ NO_BATTERY = Battery(1.0, 0.0, 0.0, 0.0, 1.0)
 Record = Callable[..., None]  # takes the kind of a trace line and its fields
 
 
+@dataclass
+class Body:
+    """All that a vehicle is and remembers. `drain` and `fumbles` are defects that no event announces."""
+
+    x: float
+    y: float
+    node: str
+    charge: float
+    heading: float = 0.0
+    step: int = 0
+    revision: int = 0
+    load: str = ""
+    action: int = 0
+    failed: bool = False
+    acting_for: float | None = None
+    slowness: float | None = None
+    down: bool = False
+    stalled_for: float = 0.0
+    drain: float = 1.0
+    fumbles: int = 0
+
+
 class SimulatedVehicle:
-    def __init__(self, name: str, shop: Shop, noise: float, rng: random.Random, record: Record) -> None:
-        self.name, self._model, self._chargers = name, shop.vehicle_model, shop.chargers
+    """`chargers` holds the nodes that give charge."""
+
+    def __init__(
+        self, name: str, body: Body, shop: Shop, chargers: set[str], noise: float, rng: random.Random, record: Record
+    ) -> None:
+        self.name, self.body, self._model, self._chargers = name, body, shop.vehicle_model, chargers
         self._battery = (self._model.battery or NO_BATTERY).as_fractions()
         self._noise, self._rng, self._record = noise, rng, record
-        self._node, self.charge = shop.vehicles[name].start, shop.vehicles[name].charge
-        self.x, self.y = shop.lane_map.nodes[self._node]
-        self.down, self.stalled_for = False, 0.0
-        self.route: Route | None = None
-        self._heading, self._step, self._load, self._last_action = 0.0, 0, "", ""
-        self._acting_for: float | None = None
-        self._slowness: float | None = None
+        self._route: Route | None = None
 
     @property
     def pose(self) -> Pose:
-        return Pose(self.x, self.y, self._heading)
+        return Pose(self.body.x, self.body.y, self.body.heading)
 
     @property
     def report(self) -> VehicleReport:
-        fault = "broken down" if self.down else "battery flat" if self.charge <= 0 else ""
-        return VehicleReport(self._step, self._node, self._last_action, self._load, fault)
+        body = self.body
+        fault = "broken down" if body.down else "battery flat" if body.charge <= 0 else ""
+        return VehicleReport(body.step, body.node, body.action, body.load, fault, body.revision, body.failed)
+
+    def obey(self, route: Route) -> None:
+        if route.revision >= self.body.revision:
+            self._route, self.body.revision = route, route.revision
 
     def advance(self, seconds: float) -> None:
-        stalled = min(seconds, self.stalled_for)
-        self.stalled_for -= stalled
+        body = self.body
+        stalled = min(seconds, body.stalled_for)
+        body.stalled_for -= stalled
         left = seconds - stalled
-        if not self.down and self.charge > 0:
+        if not body.down and body.charge > 0:
             if left > 0 and (action := self._due_action()):
                 left = self._act(action, left)
             else:
                 while left > 1e-9 and not self._due_action() and (step := self._next_step()):
                     left = self._drive(step, left)
         if left > 1e-9:
-            self._slowness = None
-        self.charge = max(0.0, self.charge - self._battery.idle * (left + stalled))
+            body.slowness = None
+        body.charge = max(0.0, body.charge - body.drain * self._battery.idle * (left + stalled))
 
     def _due_action(self) -> Action | None:
-        action = self.route.actions[0] if self.route and self.route.actions else None
-        due = action and action.released and action.step == self._step and action.id != self._last_action
+        action = self._route.actions[0] if self._route and self._route.actions else None
+        due = action and action.released and action.step == self.body.step and action.id > self.body.action
         return action if due else None
 
     def _next_step(self) -> Step | None:
-        if not self.route or self._step >= self.route.released:
+        if not self._route or self.body.step >= self._route.released:
             return None
-        position = self._step + 1 - self.route.steps[0].number
-        return self.route.steps[position] if 0 <= position < len(self.route.steps) else None
+        position = self.body.step + 1 - self._route.steps[0].number
+        return self._route.steps[position] if 0 <= position < len(self._route.steps) else None
 
     def _drive(self, step: Step, seconds: float) -> float:
         """Turn towards the step and drive to it. Return the time that is left over."""
-        if self._slowness is None:
-            self._slowness = 1 + self._noise * self._rng.random()
-        distance, used = math.hypot(step.x - self.x, step.y - self.y), 0.0
+        body = self.body
+        if body.slowness is None:
+            body.slowness, body.acting_for = 1 + self._noise * self._rng.random(), None
+        distance, used = math.hypot(step.x - body.x, step.y - body.y), 0.0
         if distance > 1e-6:
-            angle = math.remainder(math.atan2(step.y - self.y, step.x - self.x) - self._heading, math.tau)
+            angle = math.remainder(math.atan2(step.y - body.y, step.x - body.x) - body.heading, math.tau)
             needed = abs(angle) / self._model.turn_rate
             used = min(needed, seconds)
-            self._heading = math.remainder(self._heading + (angle * used / needed if needed else angle), math.tau)
-        speed = max(1e-9, min(step.speed, self._model.speed)) / self._slowness
+            body.heading = math.remainder(body.heading + (angle * used / needed if needed else angle), math.tau)
+        speed = max(1e-9, min(step.speed, self._model.speed)) / body.slowness
         if distance <= speed * (seconds - used) + 1e-9:
             used += distance / speed
-            self.x, self.y, self._step, self._node = step.x, step.y, step.number, step.node
+            body.x, body.y, body.step, body.node = step.x, step.y, step.number, step.node
         else:
             share, used = speed * (seconds - used) / distance, seconds
-            self.x, self.y = self.x + (step.x - self.x) * share, self.y + (step.y - self.y) * share
-        self.charge -= (self._battery.loaded if self._load else self._battery.empty) * used
+            body.x, body.y = body.x + (step.x - body.x) * share, body.y + (step.y - body.y) * share
+        body.charge -= body.drain * (self._battery.loaded if body.load else self._battery.empty) * used
         return seconds - used
 
     def _act(self, action: Action, seconds: float) -> float:
         """Work on the action. Return the time for which the vehicle draws idle power."""
-        if self._acting_for is None:
-            self._acting_for, self._slowness = 0.0, None
+        body = self.body
+        if body.acting_for is None:
+            body.acting_for, body.slowness = 0.0, None
             if action.type == "charge":
-                self._record("charge_start", vehicle=self.name, node=self._node)
-        self._acting_for += seconds
+                self._record("charge_start", vehicle=self.name, node=body.node)
+        body.acting_for += seconds
         if action.type == "charge":
-            if self._node not in self._chargers:
-                return seconds
-            self.charge = min(1.0, self.charge + self._battery.charge_rate * seconds)
-            if self.charge >= action.level:
-                self._last_action, self._acting_for = action.id, None
-                self._record("charge_end", vehicle=self.name, node=self._node)
-            return 0.0
-        if self._acting_for >= self._model.handling_time - 1e-9:
-            self._last_action, self._acting_for = action.id, None
-            self._load = action.job if action.type == "pick" else ""
-            self._record(action.type, job=action.job, vehicle=self.name, node=self._node)
+            powered = body.node in self._chargers
+            body.charge = min(1.0, body.charge + powered * self._battery.charge_rate * seconds)
+            if body.charge >= action.level:
+                body.action, body.failed, body.acting_for = action.id, False, None
+                self._record("charge_end", vehicle=self.name, node=body.node)
+            return 0.0 if powered else seconds
+        if body.acting_for >= self._model.handling_time - 1e-9:
+            body.action, body.acting_for = action.id, None
+            body.failed, body.fumbles = body.fumbles > 0, max(0, body.fumbles - 1)
+            if not body.failed and (action.type == "pick" or body.load):
+                body.load = action.job if action.type == "pick" else ""
+                self._record(action.type, job=action.job, vehicle=self.name, node=body.node)
         return seconds

@@ -30,3 +30,4 @@ class Answer:
     iterations: int = 0
     lower_bound: float = 0.0
     notes: tuple[str, ...] = ()
+    runners_up: tuple[Plan, ...] = ()

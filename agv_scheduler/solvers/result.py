@@ -1,6 +1,6 @@
 """What a solver reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from agv_scheduler.model.schedule import Schedule
@@ -22,6 +22,7 @@ class Result:
     runtime: float
     iterations: int
     notes: tuple[str, ...] = ()
+    runners_up: tuple[Schedule, ...] = field(default=(), repr=False)  # internal: for the live planner
 
     @property
     def gap(self) -> float:

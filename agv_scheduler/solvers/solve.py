@@ -38,6 +38,7 @@ def solve(
     warm_start: Schedule | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
+    runners_up: int = 0,
 ) -> Result:
     method, budget = load_method(solver), Budget(stop)
     instant = has_instant_transport(problem)
@@ -52,8 +53,9 @@ def solve(
     if totals.deficit > 0 or totals.driving >= UNREACHABLE:
         status = "infeasible"
     schedule = with_transports(problem, schedule) if instant else schedule
+    others = () if instant else tuple(encoding.decode(plan)[0] for plan in answer.runners_up[:runners_up])
     bound = objective if status == "optimal" else min(bound, objective)
-    return Result(schedule, status, objective, bound, budget.elapsed, answer.iterations, answer.notes)
+    return Result(schedule, status, objective, bound, budget.elapsed, answer.iterations, answer.notes, others)
 
 
 def repair(problem: Problem, earlier: Schedule) -> Repair:

@@ -1,5 +1,6 @@
 """Compiles the kernels, or loads them from the cache, before any clock starts."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -16,6 +17,7 @@ def warm_up(solver: str = "auto") -> None:
         travel=1 - np.eye(2),
         machines={"lathe": Station("dock")},
         vehicles={"cart": VehicleStart("store", free_at=1.0)},  # late, so that no plan meets the lower bound
-        jobs=(OpenJob("shaft", ({"lathe": 1.0},), "store"),),
+        jobs=(OpenJob("shaft", ({"lathe": 1.0},), "store", due=9.0),),
     )
     solve(problem, Stop(iterations=1), solver=solver, workers=1)
+    solve(replace(problem, objective="tardiness"), Stop(iterations=1), solver=solver, workers=1)

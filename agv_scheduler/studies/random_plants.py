@@ -86,6 +86,9 @@ def _fault(rng: random.Random, number: int, shop: Data, lanes: list[Any], horizo
         [{"at": at, "type": "vehicle_stalled", "vehicle": vehicle, "duration": lasts}],
         [{"at": at, "type": "job_added", "job": _job(rng, f"R{number}", list(shop["machines"]))}],
         [{"at": at, "type": "job_cancelled", "job": rng.choice(shop["jobs"])["id"]}],
+        [{"at": at, "type": "job_changed", "job": rng.choice(shop["jobs"])["id"], "priority": 5, "due": at + lasts}],
+        outage("vehicle_paused", "vehicle_resumed", vehicle=vehicle),
+        outage("fleet_paused", "fleet_resumed"),
     ]
     return rng.choice(options)
 

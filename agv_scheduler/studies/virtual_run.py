@@ -4,44 +4,82 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from agv_scheduler.fleet.monitor import Monitor
 from agv_scheduler.fleet.planner import Planner
 from agv_scheduler.fleet.router import Router
 from agv_scheduler.fleet.run_watch import RunWatch
+from agv_scheduler.fleet.sensors import MonitorSettings
+from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.trace import TraceWriter
+from agv_scheduler.model.commands import MachineCommand, Route, TrafficOutlook
 from agv_scheduler.model.events import Event, EventResult
 from agv_scheduler.model.schedule import LiveSchedule, Schedule
-from agv_scheduler.sim.plant import Plant, Readings
+from agv_scheduler.model.state import OrderBook
+from agv_scheduler.sim.plant import Plant, Readings, World
 from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.solve import solve
 from agv_scheduler.traffic.site import Site
 
 TICKS_PER_CYCLE = 2
-SECONDS_PER_ITERATION = 2e-6  # what a search costs on the simulated clock
+SECONDS_PER_ITERATION = 4e-7  # what a search costs on the simulated clock
+NODES = ("monitor", "planner", "router")
+
+Message = Readings | Route | MachineCommand
 
 
 @dataclass(frozen=True)
 class RunSettings:
+    """`state` is a folder for the journals."""
+
     solver: str = "auto"
     seed: int = 0
     noise: float = 0.0
-    iterations: int = 150_000
+    iterations: int = 500_000
+    state: Path | None = None
 
 
 class VirtualRun:
+    """`link` stands between the plant and the controller: it takes what is sent, and gives what arrives now."""
+
     def __init__(
         self, site: Site, script: Sequence[Event], settings: RunSettings, trace: TraceWriter | None = None
     ) -> None:
-        self._settings = settings
-        self.plant = Plant(site.shop, script, settings.noise, settings.seed, trace)
-        self.monitor, self.planner, self.router = Monitor(site, simulated=True), Planner(site), Router(site)
+        self.site, self._settings = site, settings
+        self.plant = Plant(site.shop, World.at_start(site.shop), script, settings.noise, settings.seed, trace)
         self.watch = RunWatch(site.shop, script)
+        self.link: Callable[[list[Message], float], list[Message]] = lambda messages, _: messages
         self.refusals: list[EventResult] = []
         self.schedule: LiveSchedule | None = None
+        self.outlook: TrafficOutlook | None = None
+        self._orders = OrderBook(())
         self._script = deque(event for event in script if not event.is_physical)
-        self._found: tuple[float, Schedule] | None = None
+        self._found: tuple[float, Sequence[Schedule]] | None = None
         self._searches = 0
+        self._journals: dict[str, Journal] = {}
+        for node in NODES:
+            self.restart(node)
+
+    def restart(self, node: str) -> None:
+        """Forget all that the node knows, except for its journal and the latched topics."""
+        if node in self._journals:
+            self._journals[node].close()
+        folder = self._settings.state if node != "planner" else None
+        journal = self._journals[node] = Journal(folder and folder / f"{node}.sqlite", durable=False)
+        if node == "monitor":
+            self.monitor = Monitor(self.site, MonitorSettings(simulated=True), journal)
+        elif node == "planner":
+            self.planner, self._found = Planner(self.site), None
+            self.planner.observe(self._orders)
+        else:
+            self.router = Router(self.site, journal=journal)
+            if self.schedule:
+                self.router.follow(self.schedule)
+
+    def close(self) -> None:
+        for journal in self._journals.values():
+            journal.close()
 
     def run(self, on_cycle: Callable[[RunWatch], None] = lambda _: None) -> RunWatch:
         while not (self.watch.finished or self.watch.hopeless_jobs()):
@@ -49,48 +87,64 @@ class VirtualRun:
             on_cycle(self.watch)
         return self.watch
 
+    def send(self, event: Event) -> EventResult:
+        answer = self.monitor.on_event(event, self.plant.time)
+        self._journals["monitor"].commit()
+        if answer.accepted:
+            self.plant.suffer(event)
+        return answer
+
     def cycle(self) -> None:
-        for _ in range(TICKS_PER_CYCLE):
-            self._sense(self.plant.tick())
+        begun = self.watch.state is not None
+        self._transmit([self.plant.tick() for _ in range(TICKS_PER_CYCLE)] if begun else [self.plant.read()])
         now = self.plant.time
         while self._script and self._script[0].at <= now:
-            if not (answer := self.monitor.on_event(self._script.popleft(), now)).accepted:
+            if not (answer := self.send(self._script.popleft())).accepted:
                 self.refusals.append(answer)
-        if orders := self.monitor.take_new_orders():
+        if orders := self.monitor.ledger.take_new_orders():
+            self._orders = orders
             self.planner.observe(orders)
         state = self.monitor.state(now)
+        self._journals["monitor"].commit()
         self.watch.on_state(state)
         self.planner.observe(state)
         commands = self.router.step(state)
-        for route in commands.routes:
-            self.plant.obey(route)
-        for command in commands.machines:
-            self.plant.obey(command)
+        self._journals["router"].commit()
+        self._transmit([*commands.routes, *commands.machines])
         if commands.outlook:
+            self.outlook = commands.outlook
             self.planner.observe(commands.outlook)
         self._plan(now)
 
-    def _sense(self, readings: Readings) -> None:
-        for name, pose in readings.poses.items():
-            self.monitor.on_pose(name, pose)
-        for name, charge in readings.charges.items():
-            self.monitor.on_charge(name, charge)
-        for name, vehicle in readings.vehicles.items():
-            self.monitor.on_vehicle_report(name, vehicle, self.plant.time)
-        for name, machine in readings.machines.items():
-            self.monitor.on_machine_report(name, machine, self.plant.time)
+    def _transmit(self, messages: list[Message]) -> None:
+        now, monitor = self.plant.time, self.monitor
+        for message in self.link(messages, now):
+            if not isinstance(message, Readings):
+                self.plant.obey(message)
+                continue
+            for name, pose in message.poses.items():
+                monitor.on_pose(name, pose, now)
+            for name, charge in message.charges.items():
+                monitor.on_charge(name, charge, now)
+            for name, vehicle in message.vehicles.items():
+                monitor.on_vehicle_report(name, vehicle, now)
+            for name, machine in message.machines.items():
+                monitor.on_machine_report(name, machine, now)
 
     def _plan(self, now: float) -> None:
         began = time.perf_counter()
         self._publish(self.planner.review(), began)
-        if search := self.planner.take_search():
+        if not self._found and (search := self.planner.take_search()):
             settings, self._searches = self._settings, self._searches + 1
             stop, seed = Stop(iterations=settings.iterations), settings.seed * 1_000_003 + self._searches
-            found = solve(search.problem, stop, seed, solver=settings.solver, warm_start=search.warm_start)
-            self._found = now + SECONDS_PER_ITERATION * min(found.iterations, settings.iterations), found.schedule
-        if self._found and (self._found[0] <= now or not self.plant.started):
-            schedule, self._found = self._found[1], None
-            self._publish(self.planner.conclude(schedule), began)
+            found = solve(
+                search.problem, stop, seed, solver=settings.solver, warm_start=search.warm_start, runners_up=2
+            )
+            took = SECONDS_PER_ITERATION * min(found.iterations, settings.iterations) if self.schedule else 0.0
+            self._found = now + took, (found.schedule, *found.runners_up)
+        if self._found and self._found[0] <= now:
+            schedules, self._found = self._found[1], None
+            self._publish(self.planner.conclude(schedules), began)
 
     def _publish(self, schedule: LiveSchedule | None, began: float) -> None:
         if schedule:

@@ -135,7 +135,7 @@ def forecast(graph: Graph, routes: Routes, shut: Flags, leave_at: Floats, now: f
     """Move every window to its earliest time, given when each vehicle can leave its point. The order stays."""
     upcoming = routes.reached + 1
     clear_at = np.full(len(graph.first_conflict), -np.inf)
-    count = int((routes.length - upcoming).sum())
+    count = int(np.maximum(routes.length - upcoming, 0).sum())
     vehicles, departures = np.empty(count, np.int32), np.empty(count)
     for vehicle in range(len(upcoming)):
         for number in range(upcoming[vehicle], routes.length[vehicle]):

@@ -40,6 +40,11 @@ def segment_distance(one: Floats, other: Floats) -> float:
     )
 
 
+@kernel
+def distances_from(x: float, y: float, segments: Floats) -> Floats:
+    return np.array([_point_to_segment(x, y, segment) for segment in segments])
+
+
 def close_pairs(segments: Floats, clearance: float) -> tuple[Integers, Integers]:
     """All ordered pairs of segments less than `clearance` apart, each segment with itself included."""
     low, high = np.minimum(segments[:, :2], segments[:, 2:]), np.maximum(segments[:, :2], segments[:, 2:])

@@ -16,7 +16,7 @@ from agv_scheduler.compiled import kernel
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.shop import VehicleModel
-from agv_scheduler.traffic.geometry import Floats, Integers, close_pairs
+from agv_scheduler.traffic.geometry import Floats, Integers, close_pairs, distances_from
 
 Flags = NDArray[np.bool_]
 
@@ -60,7 +60,7 @@ class Network:
         along = self.positions[heads] - self.positions[tails]
         shapes = np.vstack([np.hstack([self.positions] * 2), self.positions[np.array(ends)].reshape(-1, 4)])
         ones, others = close_pairs(shapes, float(model.clearance))
-        self.resource_count = len(shapes)
+        self.resource_count, self._shapes, self._clearance = len(shapes), shapes, model.clearance
         self.graph = Graph(
             first_out=_slice_starts(tails, len(positions)),
             head=heads,
@@ -101,10 +101,19 @@ class Network:
         )
         return _times_to(mirrored, np.array([origin], np.int32), shut)
 
-    def nearest_point(self, x: float, y: float, named: bool = False) -> tuple[int, float]:
-        candidates = self.positions[: len(self.point_of)] if named else self.positions
-        distances = np.hypot(candidates[:, 0] - x, candidates[:, 1] - y)
+    def nearest_point(self, x: float, y: float) -> tuple[int, float]:
+        distances = np.hypot(self.positions[:, 0] - x, self.positions[:, 1] - y)
         return int(distances.argmin()), float(distances.min())
+
+    def describe(self, x: float, y: float) -> str:
+        nodes = self.positions[: len(self.point_of)]
+        distances = np.hypot(nodes[:, 0] - x, nodes[:, 1] - y)
+        return f"{distances.min():.1f} m from the nearest node, {self.names[distances.argmin()]}"
+
+    def arcs_around(self, x: float, y: float) -> Flags:
+        """The arcs that cannot be driven while a vehicle stands at this spot."""
+        near: Flags = distances_from(float(x), float(y), self._shapes) < self._clearance
+        return near[self.graph.segment]
 
     def entries_of(self, lanes: Iterable[int]) -> Flags:
         """The arcs that lead into these lanes. Shutting only them lets a vehicle inside get out."""

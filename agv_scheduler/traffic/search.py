@@ -31,6 +31,7 @@ class Query(NamedTuple):
     point: int
     time: float
     heading: float
+    held: bool
     stops: Records
     times_to: Floats
     shut: Flags
@@ -116,8 +117,10 @@ def find_route(graph: Graph, routes: Routes, index: Claims, space: Workspace, qu
     space.used[0] = 0
     windows, labels, last_leg = space.windows, space.labels, len(query.stops)
     first, end = _windows_of(graph, routes, index, space, query.vehicle, query.point)
-    # The vehicle holds its point now, so it must start in the window that no claim precedes.
-    if first == end or windows[first].opens > -math.inf or windows[first].closes < query.time - 1e-6:
+    while first < end and windows[first].closes < query.time - 1e-6:
+        first += 1
+    # A vehicle that holds its point already must start in the window that no claim precedes.
+    if first == end or windows[first].opens > (-math.inf if query.held else query.time + 1e-6):
         return np.zeros(0, STEP), np.zeros(0, np.int32)
     _improve(labels[first, 0], query.time, query.time, query.heading, UNSEEN, NO_ARC)
     # Later legs come first: an earlier leg is taken up again only if the next one finds no way.

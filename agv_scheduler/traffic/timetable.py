@@ -9,7 +9,7 @@ import numpy as np
 
 from agv_scheduler.traffic import claims, search
 from agv_scheduler.traffic.claims import INDEFINITE, NOBODY, STEP, Claims, Records, Routes
-from agv_scheduler.traffic.geometry import Floats, Integers
+from agv_scheduler.traffic.geometry import Integers
 from agv_scheduler.traffic.network import Flags, Network
 
 MOST_STOPS = 2
@@ -22,7 +22,7 @@ class Stop(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A route that starts at the vehicle's last released step. It holds until the timetable next changes."""
+    """A route that is not booked yet. It holds until the timetable next changes."""
 
     steps: Records
     stop_steps: Integers
@@ -38,33 +38,67 @@ def stop_end(step: Records) -> float:
 
 
 class Timetable:
-    """Steps have numbers that only grow, so a late report still means the same step after a new booking."""
+    """Vehicles are rows. Steps have numbers that only grow, so a late report means the same after a new booking.
+
+    `bookings` counts the changes to the order of claims.
+    """
 
     def __init__(self, network: Network, starts: Sequence[int], resting_places: Sequence[int]) -> None:
-        count = len(starts)
         self.network, self.resting_places = network, tuple(resting_places)
         self.shut: Flags = network.no_arcs()
-        self.waits_for: Integers = np.full(count, NOBODY, np.int32)
-        self.headings: Floats = np.zeros(count)
-        steps = np.zeros((count, 64), STEP)
-        steps["point"][:, 0], steps["arc"][:, 0], steps["depart"][:, 0] = starts, search.NO_ARC, math.inf
-        self._routes = Routes(steps, np.ones(count, np.int32), np.zeros(count, np.int32), np.zeros(count, np.int32))
-        self._first_number: Integers = np.zeros(count, np.int32)
+        self.bookings = 0
+        self.waits_for: Integers = np.zeros(0, np.int32)
+        self._headings: dict[int, float] = {}
+        self._routes = Routes(np.zeros((0, 64), STEP), *(np.zeros(0, np.int32) for _ in range(3)))
+        self._first_number: Integers = np.zeros(0, np.int32)
         self._index: Claims | None = None
         self._space = self._workspace(0)
         self._space_fits = False
+        for start in starts:
+            self.add(start)
+
+    def add(self, point: int, number: int = 0, heading: float = 0.0) -> int:
+        """Enter a vehicle that stands at a point, as its step `number`. Return its row."""
+        steps = np.zeros(1, STEP)
+        steps["point"], steps["arc"], steps["depart"] = point, search.NO_ARC, math.inf
+        row = self.restore(steps, number, number, number)
+        self._headings[row] = heading
+        return row
+
+    def restore(self, steps: Records, first: int, reached: int, released: int) -> int:
+        """Enter a vehicle with a route that `remaining` gave, which began at step `first`."""
+        if self._routes.length.all():
+            self._routes = Routes(
+                *(np.concatenate([a, np.zeros((1, *a.shape[1:]), a.dtype)], dtype=a.dtype) for a in self._routes)
+            )
+            self._first_number = np.append(self._first_number, np.int32(0))
+            self.waits_for = np.append(self.waits_for, np.int32(NOBODY))
+        row = int(self._routes.length.argmin())
+        self._write(row, steps[reached - first :], reached, released)
+        return row
+
+    def remove(self, vehicle: int) -> None:
+        self._write(vehicle, np.zeros(0, STEP), 0, 0)
+
+    def claimants(self, point: int) -> set[int]:
+        """The vehicles that have yet to pass close to the point, or stay there."""
+        index, reached = self._claims(), self._routes.reached
+        near = (index.claims[index.first[r] : index.first[r + 1]] for r in self.network.conflicts_of(point))
+        segments = self.network.conflicts_of(point) >= len(self.network.positions)
+        pairs = ((row, step - is_segment) for own, is_segment in zip(near, segments, strict=True) for row, step in own)
+        return {int(row) for row, step in pairs if step >= reached[row]}
 
     def reached(self, vehicle: int) -> int:
-        return int(self._first_number[vehicle] + self._routes.reached[vehicle])
+        return self._first_number.item(vehicle) + self._routes.reached.item(vehicle)
 
     def released(self, vehicle: int) -> int:
-        return int(self._first_number[vehicle] + self._routes.released[vehicle])
+        return self._first_number.item(vehicle) + self._routes.released.item(vehicle)
 
     def last(self, vehicle: int) -> int:
-        return int(self._first_number[vehicle] + self._routes.length[vehicle]) - 1
+        return self._first_number.item(vehicle) + self._routes.length.item(vehicle) - 1
 
     def step(self, vehicle: int, number: int) -> Records:
-        return self._routes.steps[vehicle, number - self._first_number[vehicle]]
+        return self._routes.steps[vehicle, number - self._first_number.item(vehicle)]
 
     def remaining(self, vehicle: int) -> Records:
         """The steps from the one last reached."""
@@ -80,23 +114,26 @@ class Timetable:
         """The free-flow time to the nearest goal, around whatever is shut."""
         return float(self.network.times_to(goals, self.shut)[origin])
 
-    def held(self, vehicle: int) -> list[int]:
-        """The resources that were released to the vehicle and that it has not left."""
+    def held(self, vehicle: int) -> tuple[list[int], list[int]]:
+        """The points and the segments that were released to the vehicle, and that it has not left."""
         steps = self.remaining(vehicle)[: self.released(vehicle) - self.reached(vehicle) + 1]
-        return [*steps["point"].tolist(), *self.network.graph.segment[steps["arc"][1:]].tolist()]
+        return steps["point"].tolist(), self.network.graph.segment[steps["arc"][1:]].tolist()
 
     def report(self, vehicle: int, number: int) -> None:
         """Take note that the vehicle has reached a step. Reports that are old or beyond its release change nothing."""
         if self.reached(vehicle) < number <= self.released(vehicle):
             self._routes.reached[vehicle] = number - self._first_number[vehicle]
 
-    def forecast(self, leave_at: Sequence[float], now: float) -> None:
-        claims.forecast(self.network.graph, self._routes, self.shut, np.array(leave_at, float), float(now))
+    def forecast(self, leave_at: dict[int, float], now: float) -> None:
+        times = np.zeros(len(self._first_number))
+        times[list(leave_at)] = list(leave_at.values())
+        claims.forecast(self.network.graph, self._routes, self.shut, times, float(now))
 
-    def release(self, limits: Sequence[int], lookahead: float) -> list[int]:
+    def release(self, limits: dict[int, int], lookahead: float) -> list[int]:
         """Release what the order allows, up to each vehicle's limit. Return the vehicles that got more."""
-        before = self._routes.released.copy()
-        rows = np.array(limits, np.int32) - self._first_number
+        before, rows = self._routes.released.copy(), self._first_number.copy()
+        rows[list(limits)] = list(limits.values())
+        rows -= self._first_number
         claims.release(
             self.network.graph, self._routes, self._claims(), self.shut, rows, float(lookahead), self.waits_for
         )
@@ -105,23 +142,39 @@ class Timetable:
     def find(
         self, vehicle: int, stops: Sequence[Stop], now: float, rest_at: Sequence[int] | None = None
     ) -> Candidate | None:
-        """The earliest route through the stops to a resting place. The forecast must be up to date."""
+        """The earliest route from the vehicle's front through the stops to a resting place. Forecast first."""
         point, time = self.front(vehicle, now)
         if time > now + INDEFINITE / 2:
             return None
+        arc = self.step(vehicle, self.released(vehicle))["arc"]
+        heading = self._headings.get(vehicle, 0.0) if arc == search.NO_ARC else self.network.graph.heading[arc]
+        return self.find_from(vehicle, (point, time, heading), stops, rest_at, held=True)
+
+    def find_from(
+        self,
+        vehicle: int,
+        start: tuple[int, float, float],
+        stops: Sequence[Stop],
+        rest_at: Sequence[int] | None = None,
+        held: bool = False,
+    ) -> Candidate | None:
+        """`start` is a point, a time and a heading. If it is `held`, no other vehicle may come there first."""
         graph, index = self.network.graph, self._claims()
         if not self._space_fits and (needed := search.most_windows(graph, index)) > len(self._space.windows):
             self._space = self._workspace(2 * needed)
         self._space_fits = True
         goals = [*([stop.point] for stop in stops), rest_at or self.resting_places]
         times_to = np.array([self.network.times_to(goal, self.shut) for goal in goals])
-        arc = self.step(vehicle, self.released(vehicle))["arc"]
-        heading = float(self.headings[vehicle] if arc == search.NO_ARC else graph.heading[arc])
-        query = search.Query(
-            vehicle, point, float(time), heading, np.array([*map(tuple, stops)], search.STOP), times_to, self.shut
-        )
+        records = np.array([*map(tuple, stops)], search.STOP)
+        query = search.Query(vehicle, start[0], float(start[1]), float(start[2]), held, records, times_to, self.shut)
         found = Candidate(*search.find_route(graph, self._routes, index, self._space, query))
         return found if len(found.steps) else None
+
+    def pencil_in(self, candidate: Candidate) -> None:
+        """For a rehearsal: claim the way up to the end of the last stop, with nothing released and no rest."""
+        steps = candidate.steps[: candidate.stop_steps[-1] + 1].copy()
+        steps["depart"][-1] = candidate.finish
+        self.restore(steps, 0, 0, -1)
 
     def book(self, vehicle: int, candidate: Candidate) -> list[int]:
         """Replace the unreleased rest of the vehicle's route. Return the step number of each stop."""
@@ -130,15 +183,7 @@ class Timetable:
         for field in ("depart", "not_before", "dwell"):
             kept[field][-1] = candidate.steps[field][0]
         steps = np.concatenate([kept, candidate.steps[1:]], dtype=STEP)
-        if len(steps) > self._routes.steps.shape[1]:
-            wider = np.zeros((len(self._routes.length), 2 * len(steps)), STEP)
-            wider[:, : self._routes.steps.shape[1]] = self._routes.steps
-            self._routes = self._routes._replace(steps=wider)
-        self._first_number[vehicle] = self.reached(vehicle)
-        self._routes.steps[vehicle, : len(steps)] = steps
-        self._routes.length[vehicle], self._routes.reached[vehicle] = len(steps), 0
-        self._routes.released[vehicle] = len(kept) - 1
-        self._index = None
+        self._write(vehicle, steps, self.reached(vehicle), self.released(vehicle))
         return [front + int(step) for step in candidate.stop_steps]
 
     def find_past(
@@ -146,7 +191,7 @@ class Timetable:
     ) -> tuple[Candidate, Candidate] | None:
         """Routes for a vehicle and for a resting one that is in its way. Both must be at the end of their routes."""
         with self._trial():
-            self._routes.length[resting], self._index = self._routes.reached[resting], None
+            self.remove(resting)
             own = self.find(vehicle, stops, now + head_start)
         if own is None:
             return None
@@ -154,6 +199,16 @@ class Timetable:
             self.book(vehicle, own)
             other = self.find(resting, [], now)
         return None if other is None else (own, other)
+
+    def _write(self, vehicle: int, steps: Records, reached: int, released: int) -> None:
+        if len(steps) > self._routes.steps.shape[1]:
+            wider = np.zeros((len(self._routes.length), 2 * len(steps)), STEP)
+            wider[:, : self._routes.steps.shape[1]] = self._routes.steps
+            self._routes = self._routes._replace(steps=wider)
+        self._routes.steps[vehicle, : len(steps)] = steps
+        self._routes.length[vehicle], self._routes.reached[vehicle] = len(steps), 0
+        self._routes.released[vehicle], self._first_number[vehicle] = released - reached, reached
+        self._index, self.bookings = None, self.bookings + 1
 
     @contextmanager
     def _trial(self) -> Iterator[None]:
@@ -183,6 +238,7 @@ class Timetable:
 def warm_up(network: Network) -> None:
     """Compile the kernels, or load them from the cache, before any vehicle depends on them."""
     timetable = Timetable(network, [0], [0])
-    timetable.forecast([0.0], 0.0)
+    timetable.forecast({}, 0.0)
     timetable.find(0, [], 0.0)
-    timetable.release([0], 1.0)
+    timetable.release({}, 1.0)
+    network.arcs_around(0.0, 0.0)

@@ -12,7 +12,7 @@ from agv_scheduler.solvers.auto.draft import NO_MOVE, undo
 from agv_scheduler.solvers.auto.links import accept_window, link_all, open_window, pass_task
 from agv_scheduler.solvers.auto.moves import propose
 from agv_scheduler.solvers.auto.walker import BEST_SCORE, CURSOR, ENERGY, Climate, Walker
-from agv_scheduler.solvers.core.arrays import NEVER, Array, Instance, Totals
+from agv_scheduler.solvers.core.arrays import NEVER, NO_RESOURCE, Array, Instance, Totals
 from agv_scheduler.solvers.core.random import exponential, uniform
 from agv_scheduler.solvers.core.timing import (
     copy_records,
@@ -25,6 +25,7 @@ from agv_scheduler.solvers.core.timing import (
 )
 
 TIE_BREAK = 1e-7  # Between plans of one objective value, prefer less driving.
+TRIES_PER_TRIP = 20
 TASKS_PER_ITERATION = 16  # Timing this many tasks counts as much as proposing a move.
 REWEIGH_BELOW = 1e-6  # After such a fall in the weight, its rounding errors could matter.
 
@@ -68,12 +69,16 @@ def _sort_by_time(instance: Instance, walker: Walker) -> Totals:
         task, following = tasks[order[position]], trial[tasks[order[position]].resource].next
         onward = instance.travel[task.target, tasks[following].origin] + timings[following].tail
         timings[order[position]].tail = task.duration + max(timings[task.after].tail, onward)
-        trial[task.resource].next, trial[0].next = order[position], resource_end_mark(tasks)
+        trial[task.resource].next, trial[NO_RESOURCE].next = order[position], resource_end_mark(tasks)
     blend = uniform(walker.rng)
     for position in range(instance.pinned, len(order)):
         number = order[position]
         key = blend * (timings[number].end - tasks[number].duration) - (1 - blend) * timings[number].tail
-        while position > instance.pinned and keys[position - 1] > key + 1e-6 and order[position - 1] != tasks[number].before:
+        while (
+            position > instance.pinned
+            and keys[position - 1] > key + 1e-6
+            and order[position - 1] != tasks[number].before
+        ):
             order[position], keys[position] = order[position - 1], keys[position - 1]
             position -= 1
         order[position], keys[position] = number, key
@@ -85,13 +90,13 @@ def _sort_by_time(instance: Instance, walker: Walker) -> Totals:
 
 
 @inline_kernel
-def _tries(task: Array, P: Array) -> int:
-    return int(P[5] if task.is_trip else P[6])
+def _tries(task: Array) -> int:
+    return TRIES_PER_TRIP if task.is_trip else 1
 
 
 @inline_kernel
 def _allowance(instance: Instance, climate: Climate, threshold: float) -> float:
-    return climate.driving_slack + climate.P[14] * (instance.first_charger - instance.first_vehicle) * threshold
+    return climate.driving_slack + 2 * (instance.first_charger - instance.first_vehicle) * threshold
 
 
 @hot_kernel
@@ -106,11 +111,13 @@ def _sweep_softly(
     done, driven, driving = 1 + len(order) // 2, 0.0, onward + walker.driving_from[0]
     resume, walker.status[CURSOR] = int(walker.status[CURSOR]), 0
     for cursor in range(len(order)):
-        on_jobs = weight - soft_paths.over_resources(instance, walker, walker.front, links)[0] if cursor >= resume else 0.0
-        for _ in range(_tries(tasks[order[cursor]], climate.P) if cursor >= resume else 0):
+        on_jobs = (
+            weight - soft_paths.over_resources(instance, walker, walker.front, links)[0] if cursor >= resume else 0.0
+        )
+        for _ in range(_tries(tasks[order[cursor]]) if cursor >= resume else 0):
             done += 1
             threshold = climate.temperature * exponential(walker.rng)
-            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold), climate.P)
+            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold))
             if last != NO_MOVE:
                 open_window(walker, cursor, last)
                 new, rest = soft_paths.weigh_window(instance, walker, links, softness, (cursor, last), on_jobs)
@@ -140,10 +147,10 @@ def _sweep_in_full(instance: Instance, walker: Walker, climate: Climate, totals:
     so_far, energy = Totals(0.0, 0.0, 0.0, 0.0), objective(totals) + climate.driving_weight * totals.driving
     done, resume, walker.status[CURSOR] = 1 + len(order) // 2, int(walker.status[CURSOR]), 0
     for cursor in range(len(order)):
-        for _ in range(_tries(tasks[order[cursor]], climate.P) if cursor >= resume else 0):
+        for _ in range(_tries(tasks[order[cursor]]) if cursor >= resume else 0):
             done += 1
             threshold = climate.temperature * exponential(walker.rng)
-            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold), climate.P)
+            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold))
             if last != NO_MOVE:
                 open_window(walker, cursor, last)
                 new, timed = _price_in_full(instance, walker, (cursor, last), so_far, energy + threshold)

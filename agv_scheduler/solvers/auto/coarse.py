@@ -1,90 +1,127 @@
-"""Annealing over the order of trips, for small problems.
+"""Annealing over the order of trips, for small problems without batteries or due times.
 
 By rule, a trip takes the vehicle that can pick it up first, and its operation follows at once. One
 move so changes many vehicles and machine orders together, which crosses ridges that the fine moves
 cannot. A trip may be an exception to either rule, at a price that keeps exceptions few.
 """
 
+from typing import NamedTuple
+
 from agv_scheduler.compiled import hot_kernel, inline_kernel
 from agv_scheduler.solvers.auto.anneal import TASKS_PER_ITERATION, remember_if_best
-from agv_scheduler.solvers.auto.draft import slide
-from agv_scheduler.solvers.auto.walker import ENERGY, Climate, Walker
-from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Array, Instance, Totals
-from agv_scheduler.solvers.core.random import below, exponential, uniform
+from agv_scheduler.solvers.auto.draft import NO_TASK, SAVED, save, slide, undo
+from agv_scheduler.solvers.auto.walker import BEST_SCORE, ENERGY, Climate, Walker
+from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Array, Instance
+from agv_scheduler.solvers.core.random import below, exponential, geometric, uniform
 from agv_scheduler.solvers.core.timing import (
     advance,
     assign_operation,
     assign_trip,
+    copy_records,
     job_end_mark,
     needs_vehicle,
-    objective,
-    place_task,
     rewind,
+    time_plan,
 )
 
 # Exceptions, as bits.
 SECOND_VEHICLE = 1
 YIELDS_MACHINE = 2  # The operation lets the next one for its machine go first.
 
+EXCEPTION_PRICE = 3.5  # times the temperature
+EXCEPTION_CHANCE, MACHINE_CHANCE, SECOND_CHANGE_CHANCE = 0.15, 0.4, 0.45
+TRIES_PER_TRIP = 4
+
+
+class Laid(NamedTuple):
+    """How much of the plan's list is written, and a bound on the span that is exact at the end."""
+
+    position: int
+    span: float
+
 
 @hot_kernel
 def anneal_coarsely(instance: Instance, walker: Walker, climate: Climate, iterations: int) -> int:
-    """Go on for about so many iterations, and return how many it was."""
-    (tasks, order), trips, rng, P = walker.plan, walker.trips, walker.rng, climate.P
-    count = len(trips)
-    energy = _lay_out(instance, walker, 1e300)
-    done = 0
+    """Sweep a cursor along the trips for about so many iterations, and return how many it was."""
+    count, done = len(walker.trips), 0
+    energy = _lay_out(instance, walker, 0, _start(instance, walker), 1e300)
     while done < iterations:
-        done += 1 + len(order) // TASKS_PER_ITERATION
-        position = target = below(rng, count)
-        trip = trips[position]
-        operation = tasks[tasks[trip].after]
-        old_choice = operation.resource, operation.duration, operation.place
-        old_exceptions, price = walker.exceptions[trip], 0.0
-        drawn = uniform(rng)
-        if drawn < P[16] or (old_exceptions and drawn < 0.5):
-            bit = SECOND_VEHICLE if uniform(rng) < P[18] else YIELDS_MACHINE
-            walker.exceptions[trip] ^= bit
-            price = -P[17] if old_exceptions & bit else P[17]
-        elif operation.choices > 1 and below(rng, 2) == 0:
-            assign_operation(instance, tasks, trip + 1, operation.first_choice + below(rng, operation.choices))
-        changed = price != 0 or operation.resource != old_choice[0]
-        if not changed or below(rng, 2) == 0:
-            target = _free_position(instance, walker, position)
-        if target == position and not changed:
-            continue
-        slide(trips, position, target)
-        other = other_target = min(count - 1, max(0, target + below(rng, 5) - 2))
-        if below(rng, 100) < P[15]:
-            other_target = _free_position(instance, walker, other)
-        slide(trips, other, other_target)
-        limit = energy + climate.temperature * (exponential(rng) - price)
-        found = _lay_out(instance, walker, limit)
-        if found <= limit:
-            energy = found
-            continue
-        slide(trips, other_target, other)
-        slide(trips, target, position)
-        walker.exceptions[trip] = old_exceptions
-        if operation.choices > 1:
-            operation.resource, operation.duration, operation.place = old_choice
-            tasks[trip].place = operation.place
-    walker.status[ENERGY] = _lay_out(instance, walker, 1e300)
+        laid = _start(instance, walker)
+        for cursor in range(count):
+            for _ in range(TRIES_PER_TRIP):
+                energy = _try_move(instance, walker, cursor, laid, energy, climate.temperature)
+            done += TRIES_PER_TRIP * (1 + 2 * (count - cursor) // TASKS_PER_ITERATION)
+            laid = _lay_trip(instance, walker, cursor, walker.front, laid)
+    walker.status[ENERGY] = _lay_out(instance, walker, 0, _start(instance, walker), 1e300)
     return done
 
 
 @inline_kernel
-def _free_position(instance: Instance, walker: Walker, position: int) -> int:
-    """A random position for a trip, between the trips before and after it in its job."""
+def _start(instance: Instance, walker: Walker) -> Laid:
+    rewind(instance, walker.plan, walker.timings, walker.front)
+    for machine in range(instance.first_vehicle):
+        walker.front[machine].next = NO_TASK  # the operation that is yielding there
+    return Laid(instance.pinned, 0.0)
+
+
+@inline_kernel
+def _try_move(instance: Instance, walker: Walker, cursor: int, laid: Laid, energy: float, temperature: float) -> float:
+    """Change a trip at or near the cursor, and often a second one. Return the energy afterwards."""
+    trips, rng = walker.trips, walker.rng
+    walker.draft.counters[SAVED] = 0
+    source, target = _pick_shift(instance, walker, cursor)
+    trip, price = trips[source], 0.0
+    exceptions = walker.exceptions[trip]
+    if uniform(rng) < (0.5 if exceptions else EXCEPTION_CHANCE):
+        bit = SECOND_VEHICLE if below(rng, 2) else YIELDS_MACHINE
+        walker.exceptions[trip] ^= bit
+        price = -EXCEPTION_PRICE if exceptions & bit else EXCEPTION_PRICE
+    if (price != 0 or _change_machine(instance, walker, trip)) and below(rng, 2) == 0:
+        target = source
+    elif source == target and price == 0 and walker.draft.counters[SAVED] == 0:
+        return energy
+    slide(trips, source, target)
+    second_source = second_target = min(len(trips) - 1, cursor + geometric(rng, 3.0))
+    if uniform(rng) < SECOND_CHANGE_CHANCE and not _change_machine(instance, walker, trips[second_source]):
+        second_source, second_target = _pick_shift(instance, walker, second_source)
+    slide(trips, second_source, second_target)
+    limit = energy + temperature * (exponential(rng) - price)
+    span = _lay_out(instance, walker, cursor, laid, limit)
+    if span <= limit:
+        return span
+    slide(trips, second_target, second_source)
+    slide(trips, target, source)
+    walker.exceptions[trip] = exceptions
+    undo(walker.draft, walker.plan.tasks)
+    return energy
+
+
+@inline_kernel
+def _change_machine(instance: Instance, walker: Walker, trip: int) -> bool:
+    """Perhaps send the trip to another machine, and say whether it did."""
+    tasks = walker.plan.tasks
+    operation = tasks[tasks[trip].after]
+    if operation.choices < 2 or uniform(walker.rng) > MACHINE_CHANCE:
+        return False
+    choice = operation.first_choice + below(walker.rng, operation.choices - 1)
+    if instance.choices[choice].resource == operation.resource:
+        choice = operation.first_choice + operation.choices - 1
+    save(walker.draft, tasks, trip)
+    save(walker.draft, tasks, tasks[trip].after)
+    assign_operation(instance, tasks, tasks[trip].after, choice)
+    return True
+
+
+@inline_kernel
+def _pick_shift(instance: Instance, walker: Walker, slot: int) -> tuple[int, int]:
+    """From this slot to a later one, or the reverse, without passing a trip of the same job."""
     tasks, trips = walker.plan.tasks, walker.trips
-    if position < instance.pinned:
-        return position
-    job, first, last = tasks[trips[position]].job, position, position
-    while first > instance.pinned and tasks[trips[first - 1]].job != job:
-        first -= 1
-    while last < len(trips) - 1 and tasks[trips[last + 1]].job != job:
-        last += 1
-    return first + below(walker.rng, last - first + 1)
+    other = slot if slot < instance.pinned else min(len(trips) - 1, slot + 1 + geometric(walker.rng, 2.5))
+    source, target, step = (slot, other, 1) if below(walker.rng, 2) else (other, slot, -1)
+    for between in range(source + step, target + step, step):
+        if tasks[trips[between]].job == tasks[trips[source]].job:
+            return source, between - step
+    return source, target
 
 
 @inline_kernel
@@ -102,49 +139,52 @@ def _vehicle_for(instance: Instance, origin: int, ready: float, resources: Array
 
 
 @inline_kernel
-def _place(instance: Instance, walker: Walker, number: int, position: int, span: float) -> float:
-    walker.plan.order[position] = number
-    advance(instance, walker.plan.tasks, number, walker.timings, walker.trial)
-    return max(span, walker.timings[number].end + walker.least_tails[number])
+def _lay_task(instance: Instance, walker: Walker, number: int, resources: Array, laid: Laid) -> Laid:
+    advance(instance, walker.plan.tasks, number, walker.timings, resources)
+    span = max(laid.span, walker.timings[number].end + walker.least_tails[number])
+    if walker.plan.tasks[number].on_board:  # Its place at the head of the list never changes.
+        return Laid(laid.position, span)
+    walker.plan.order[laid.position] = number
+    return Laid(laid.position + 1, span)
 
 
-@hot_kernel
-def _lay_out(instance: Instance, walker: Walker, limit: float) -> float:
-    """Turn the order of trips into the walker's plan and return its span, but stop once that is over the limit."""
-    tasks, timings, resources = walker.plan.tasks, walker.timings, walker.trial
-    rewind(instance, walker.plan, timings, resources)
-    span, position = 0.0, instance.pinned
+@inline_kernel
+def _lay_trip(instance: Instance, walker: Walker, slot: int, resources: Array, laid: Laid) -> Laid:
+    tasks, trip = walker.plan.tasks, walker.trips[slot]
+    task, vehicle = tasks[trip], NO_RESOURCE
+    earlier = resources[tasks[task.before].resource]
+    if earlier.next == task.before:
+        laid, earlier.next = _lay_task(instance, walker, task.before, resources, laid), NO_TASK
+    if task.on_board:
+        vehicle = task.resource
+    elif needs_vehicle(tasks, trip):
+        second = walker.exceptions[trip] & SECOND_VEHICLE != 0
+        vehicle = _vehicle_for(instance, tasks[task.before].place, walker.timings[task.before].end, resources, second)
+    assign_trip(instance, tasks, trip, vehicle)
+    laid = _lay_task(instance, walker, trip, resources, laid)
+    if task.after == job_end_mark(tasks):
+        return laid
+    machine = resources[tasks[task.after].resource]
+    yielding, machine.next = machine.next, NO_TASK
+    if walker.exceptions[trip] & YIELDS_MACHINE:
+        machine.next = task.after
+    else:
+        laid = _lay_task(instance, walker, task.after, resources, laid)
+    return laid if yielding == NO_TASK else _lay_task(instance, walker, yielding, resources, laid)
+
+
+@inline_kernel
+def _lay_out(instance: Instance, walker: Walker, cursor: int, laid: Laid, limit: float) -> float:
+    """Turn the trips from the cursor on into the walker's plan. Return its span, but stop once over the limit."""
+    resources = walker.trial
+    copy_records(walker.front, resources)
+    for slot in range(cursor, len(walker.trips)):
+        laid = _lay_trip(instance, walker, slot, resources, laid)
+        if laid.span > limit:
+            return laid.span
     for machine in range(instance.first_vehicle):
-        resources[machine].next = -1  # the operation that is yielding there
-    for slot in range(len(walker.trips)):
-        trip = walker.trips[slot]
-        task, vehicle = tasks[trip], NO_RESOURCE
-        earlier = tasks[task.before].resource
-        if resources[earlier].next == task.before:
-            span, position, resources[earlier].next = _place(instance, walker, task.before, position, span), position + 1, -1
-        if task.on_board:
-            vehicle = task.resource
-        elif needs_vehicle(tasks, trip):
-            second = walker.exceptions[trip] & SECOND_VEHICLE != 0
-            vehicle = _vehicle_for(instance, tasks[task.before].place, timings[task.before].end, resources, second)
-        assign_trip(instance, tasks, trip, vehicle)
-        span = _place(instance, walker, trip, slot if task.on_board else position, span)
-        position += not task.on_board
-        if task.after != job_end_mark(tasks):
-            machine = resources[tasks[task.after].resource]
-            operation, waiting = task.after, machine.next
-            machine.next = -1
-            if walker.exceptions[trip] & YIELDS_MACHINE:
-                machine.next = operation
-            else:
-                span, position = _place(instance, walker, operation, position, span), position + 1
-            if waiting >= 0:
-                span, position = _place(instance, walker, waiting, position, span), position + 1
-        if span > limit:
-            return span
-    for number in range(instance.first_vehicle):
-        if resources[number].next >= 0:
-            span, position = _place(instance, walker, resources[number].next, position, span), position + 1
-    if span < walker.status[0] - 1e-3:
-        remember_if_best(walker, Totals(span, 0.0, 0.0, 1e3))
-    return span
+        if resources[machine].next != NO_TASK:
+            laid = _lay_task(instance, walker, resources[machine].next, resources, laid)
+    if laid.span < walker.status[BEST_SCORE] - 1e-3:
+        remember_if_best(walker, time_plan(instance, walker.plan, walker.timings, resources, walker.stops))
+    return laid.span

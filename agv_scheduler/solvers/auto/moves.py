@@ -5,27 +5,43 @@ first checks that cheaply against its `allowance`.
 """
 
 from agv_scheduler.compiled import inline_kernel
-from agv_scheduler.solvers.auto.draft import NO_MOVE, NO_TASK, SAVED, carry_across, enforce_arcs, keep_order, save, slide
+from agv_scheduler.solvers.auto.draft import (
+    NO_MOVE,
+    NO_TASK,
+    SAVED,
+    carry_across,
+    enforce_arcs,
+    keep_order,
+    save,
+    slide,
+)
 from agv_scheduler.solvers.auto.walker import Walker
 from agv_scheduler.solvers.core.arrays import BEST_CHARGER, CHARGE_IF_NEEDED, CHARGE_NEVER, NO_RESOURCE, Array, Instance
 from agv_scheduler.solvers.core.random import below, geometric, uniform
 from agv_scheduler.solvers.core.timing import assign_operation, assign_trip, job_end_mark, resource_end_mark
 
+MACHINE_CHANCE, CHARGE_CHANCE, EXCHANGE_CHANCE = 0.27, 0.05, 0.52
+
+# Spreads of `geometric`, for the lengths of blocks and for how far ahead the other vehicle's block lies.
+TRIP_BLOCK, OPERATION_BLOCK, EXCHANGE_BLOCK, EXCHANGE_OFFSET = 1.6, 0.85, 2.3, 1.1
+
+TAIL_EXCHANGES = 6  # in as many exchanges as the plan has tasks
+
 
 @inline_kernel
-def propose(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
+def propose(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     tasks, rng = walker.plan.tasks, walker.rng
     walker.draft.counters[SAVED] = 0
     task = tasks[walker.plan.order[cursor]]
-    if task.is_trip and tasks[task.after].choices > 1 and uniform(rng) < P[0]:
-        return change_machine(instance, walker, cursor, allowance, P)
+    if task.is_trip and tasks[task.after].choices > 1 and uniform(rng) < MACHINE_CHANCE:
+        return change_machine(instance, walker, cursor, allowance)
     if task.resource == NO_RESOURCE or task.on_board:
         return NO_MOVE
-    if task.is_trip and instance.energy.limited and uniform(rng) < P[2]:
+    if task.is_trip and instance.energy.limited and uniform(rng) < CHARGE_CHANCE:
         return change_charge(instance, walker, cursor)
-    if task.is_trip and instance.first_charger - instance.first_vehicle > 1 and uniform(rng) < P[1]:
-        return exchange_trips(instance, walker, cursor, allowance, P)
-    return swap_blocks(instance, walker, cursor, allowance, P)
+    if task.is_trip and instance.first_charger - instance.first_vehicle > 1 and uniform(rng) < EXCHANGE_CHANCE:
+        return exchange_trips(instance, walker, cursor, allowance)
+    return swap_blocks(instance, walker, cursor, allowance)
 
 
 @inline_kernel
@@ -43,14 +59,16 @@ def _splice(instance: Instance, tasks: Array, place: int, first: int, last: int,
     """The empty driving from `place` into a block of trips and on to the next. Without a block, straight there."""
     if last == NO_TASK:
         return float(instance.travel[place, tasks[onward].origin])
-    return float(instance.travel[place, tasks[first].origin] + instance.travel[tasks[last].target, tasks[onward].origin])
+    return float(
+        instance.travel[place, tasks[first].origin] + instance.travel[tasks[last].target, tasks[onward].origin]
+    )
 
 
 @inline_kernel
-def swap_blocks(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
+def swap_blocks(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     """Swap two neighbouring blocks of tasks on the machine or vehicle of the task at the cursor."""
     tasks, timings, rng, first = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
-    spread = P[3] if tasks[first].is_trip else P[7]
+    spread = TRIP_BLOCK if tasks[first].is_trip else OPERATION_BLOCK
     first_end = _skip(walker, first, geometric(rng, spread))
     second = timings[first_end].next
     if second == resource_end_mark(tasks):
@@ -61,9 +79,10 @@ def swap_blocks(instance: Instance, walker: Walker, cursor: int, allowance: floa
     new = _splice(instance, tasks, here, second, second_end, first)
     if new + instance.travel[tasks[first_end].target, tasks[onward].origin] - old > allowance:
         return NO_MOVE
-    last, way = int(timings[second_end].position), below(rng, 2)
-    start, stop, block_end = (cursor, last, first_end) if way & 1 else (last, cursor, second)
-    return last if carry_across(walker.plan, walker.draft, start, stop, timings[block_end].position, uniform(rng) < P[11]) else NO_MOVE
+    last = int(timings[second_end].position)
+    start, stop, block_end = (cursor, last, first_end) if below(rng, 2) else (last, cursor, second)
+    carried = carry_across(walker.plan, walker.draft, start, stop, timings[block_end].position, below(rng, 2) == 0)
+    return last if carried else NO_MOVE
 
 
 @inline_kernel
@@ -75,18 +94,18 @@ def _hand_over(walker: Walker, first: int, last: int, vehicle: int) -> None:
 
 
 @inline_kernel
-def exchange_trips(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
+def exchange_trips(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     """Exchange the block of trips at the cursor with a block of another vehicle. One block may be empty."""
     tasks, timings, rng, ours = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
     own, count = tasks[ours].resource, len(walker.plan.order)
     other = instance.first_vehicle + below(rng, instance.first_charger - instance.first_vehicle - 1)
     other += other >= own
     before, theirs, their_place = NO_TASK, walker.front[other].next, walker.front[other].place
-    for _ in range(geometric(rng, P[4])):
+    for _ in range(geometric(rng, EXCHANGE_OFFSET)):
         if theirs != resource_end_mark(tasks):
             before, their_place, theirs = theirs, tasks[theirs].target, timings[theirs].next
-    given, taken = geometric(rng, P[8]), geometric(rng, P[8])
-    if below(rng, count) < P[10]:
+    given, taken = geometric(rng, EXCHANGE_BLOCK), geometric(rng, EXCHANGE_BLOCK)
+    if below(rng, count) < TAIL_EXCHANGES:
         given = taken = count  # all that is left; rare, because it costs as much as many small moves
     our_end = _skip(walker, ours, given - 1) if given else NO_TASK
     their_end = _skip(walker, theirs, taken - 1) if taken and theirs != resource_end_mark(tasks) else NO_TASK
@@ -110,7 +129,9 @@ def exchange_trips(instance: Instance, walker: Walker, cursor: int, allowance: f
         (int(our_end), int(their_next)),
         (int(their_end), int(our_next)),
     )
-    return last if enforce_arcs(walker.plan, timings, walker.draft, (cursor, last), arcs, uniform(rng) < P[11]) else NO_MOVE
+    return (
+        last if enforce_arcs(walker.plan, timings, walker.draft, (cursor, last), arcs, below(rng, 2) == 0) else NO_MOVE
+    )
 
 
 @inline_kernel
@@ -149,7 +170,7 @@ def _added_approaches(instance: Instance, walker: Walker, cursor: int, last: int
 
 
 @inline_kernel
-def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: float, P: Array) -> int:
+def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     """Send the trip at the cursor to another machine. The job's next operations may follow it there."""
     tasks, timings, draft, rng = walker.plan.tasks, walker.timings, walker.draft, walker.rng
     trip = walker.plan.order[cursor]
@@ -164,17 +185,17 @@ def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: f
         assign_operation(instance, tasks, operation, choice)
         added += _refresh_trip(instance, walker, trip)
         trip, last, choice = tasks[operation].after, int(timings[operation].position), -1
-        if trip != job_end_mark(tasks) and uniform(rng) < P[12]:
+        if trip != job_end_mark(tasks) and below(rng, 2) == 0:
             operation = tasks[trip].after
             choice = _choice_on(instance, tasks[operation], machine)
     if trip != job_end_mark(tasks):
         save(draft, tasks, trip)
         added += _refresh_trip(instance, walker, trip)
         last = int(timings[trip].position)
-    if added > P[9] * allowance or added + _added_approaches(instance, walker, cursor, last) > allowance:
+    if added > 2 * allowance or added + _added_approaches(instance, walker, cursor, last) > allowance:
         return NO_MOVE
     keep_order(walker.plan, draft, cursor, last)
-    if uniform(rng) < P[13]:
+    if below(rng, 2) == 0:
         earliest = max(cursor + 1, instance.pinned)
         latest = min(last, timings[tasks[first].after].position - 1)
         slide(draft.order, timings[first].position, earliest + below(rng, latest - earliest + 1))

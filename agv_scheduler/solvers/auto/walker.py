@@ -22,11 +22,13 @@ class Climate(NamedTuple):
     softness: float
     driving_weight: float
     driving_slack: float
-    P: Array
 
 
 class Walker(NamedTuple):
-    """`front` is the state of the resources at the cursor, and `trial` its scratch copy."""
+    """`front` is the state of the resources at the cursor, and `trial` its scratch copy.
+
+    `trips`, `exceptions` and `least_tails` serve the coarse search.
+    """
 
     plan: Plan
     best: Plan
@@ -43,6 +45,13 @@ class Walker(NamedTuple):
     exceptions: Array
     least_tails: Array
     rng: Array
+
+    def return_to_best(self) -> None:
+        self.plan.tasks[:], self.plan.order[:] = self.best
+
+    def take_over(self, other: "Walker") -> None:
+        self.plan.tasks[:], self.plan.order[:] = other.plan
+        self.trips[:], self.exceptions[:] = other.trips, other.exceptions
 
 
 def new_walker(instance: Instance, plan: Plan, rng: Array) -> Walker:

@@ -45,7 +45,10 @@ TASK = np.dtype(
 CHOICE = np.dtype([("duration", "f8"), ("resource", "i4"), ("place", "i4")], align=True)
 JOB = np.dtype([("ready", "f8"), ("due", "f8"), ("priority", "f8")], align=True)
 RESOURCE = np.dtype([("free", "f8"), ("level", "f8"), ("place", "i4"), ("next", "i4")], align=True)
-TIMING = np.dtype([("end", "f8"), ("tail", "f8"), ("approach", "f8"), ("position", "i4"), ("resource", "i4"), ("next", "i4")], align=True)
+TIMING = np.dtype(
+    [("end", "f8"), ("tail", "f8"), ("approach", "f8"), ("position", "i4"), ("resource", "i4"), ("next", "i4")],
+    align=True,
+)
 STOP = np.dtype([("start", "f8"), ("end", "f8"), ("level", "f8"), ("charger", "i4")], align=True)
 
 

@@ -1,0 +1,140 @@
+"""The orders and where each job is, followed through the reports of vehicles and machines."""
+
+from dataclasses import replace
+
+from agv_scheduler.formats.journal import Journal
+from agv_scheduler.model import limits
+from agv_scheduler.model.errors import InputError, require_known, require_within
+from agv_scheduler.model.shop import Job
+from agv_scheduler.model.state import JobView, MachineReport, OrderBook, Tally
+from agv_scheduler.traffic.site import Site
+
+REMEMBERED_PARTS = 50
+
+
+class Ledger:
+    """Finished jobs leave only their id behind, and only the latest ones, so that cost does not grow with uptime."""
+
+    def __init__(self, site: Site, journal: Journal) -> None:
+        self._site, self._shop, self._journal = site, site.shop, journal
+        self._orders = journal.read("order", Job)
+        self.jobs = journal.read("job", JobView)
+        self.cancelled = journal.read("cancelled", JobView)
+        self.tally = journal.read("tally", Tally).get("", Tally())
+        self._closed = journal.read("closed", bool)
+        self._orders_changed = True
+        self._check_stored_jobs()
+        taken_over = journal.read("shop job", bool)
+        for job in self._shop.jobs:
+            if job.id not in taken_over and not self._is_used(job.id):
+                journal.write("shop job", job.id, True)
+                self._open(job)
+
+    def take_new_orders(self) -> OrderBook | None:
+        """The open jobs, if any was added or changed since the last call."""
+        changed, self._orders_changed = self._orders_changed, False
+        return OrderBook(tuple(self._orders.values())) if changed else None
+
+    def add(self, job: Job, now: float) -> None:
+        if self._is_used(job.id):
+            raise InputError(f"there already is a job {job.id!r}", ("job", "id"))
+        require_within(len(self.jobs) + 1, limits.OPEN_JOBS, "open jobs", ("job",))
+        operations = len(job.operations) + sum(len(order.operations) for order in self._orders.values())
+        require_within(operations, limits.OPEN_OPERATIONS, "open operations", ("job",))
+        job.check_times(now, ("job",))
+        self._site.check_job(job, ("job",))
+        self._open(replace(job, release=max(now, job.release)))
+
+    def change(self, job: str, changes: dict[str, float | None], now: float) -> None:
+        self.require_open(job)
+        order = self._orders[job]
+        order = replace(order, due=changes.get("due", order.due), priority=changes.get("priority", order.priority))
+        order.check_times(now, ())
+        self._orders[job], self._orders_changed = order, True
+        self._journal.write("order", job, order)
+
+    def cancel(self, job: str) -> None:
+        self.require_open(job)
+        self.cancelled[job] = self.jobs[job]
+        self._journal.write("cancelled", job, self.jobs[job])
+        if len(self.cancelled) > REMEMBERED_PARTS:
+            self._journal.write("cancelled", oldest := next(iter(self.cancelled)), None)
+            del self.cancelled[oldest]
+        self._close(job, replace(self.tally, cancelled=self.tally.cancelled + 1))
+
+    def require_open(self, job: str) -> None:
+        if job in self._closed:
+            raise InputError(f"job {job!r} is already finished or cancelled", ("job",))
+        require_known("job", job, self.jobs, ("job",))
+
+    def view(self, job: str) -> JobView | None:
+        return self.jobs.get(job) or self.cancelled.get(job)
+
+    def picked(self, job: str, vehicle: str) -> None:
+        if view := self.view(job):
+            self._store(job, replace(view, vehicle=vehicle))
+
+    def put_down(self, job: str, node: str, now: float) -> None:
+        if view := self.view(job):
+            self._advance(job, replace(view, vehicle="", node=node), now)
+
+    def follow_machine(self, machine: str, before: MachineReport, report: MachineReport, now: float) -> float | None:
+        """Return the nominal duration of the operation that the machine is running, if it is one of ours."""
+        if (held := self.view(before.job)) and held.machine == machine:
+            self._store(before.job, replace(held, machine=""))
+        job = self.view(report.job)
+        if not (job and job.done == report.index and job.lies_at(self._shop.machines[machine])):
+            return None
+        options = self._orders[report.job].operations[job.done : job.done + 1] if report.job in self.jobs else ()
+        duration = options[0].get(machine) if options else None
+        if duration is not None and report.phase == "done":
+            self._advance(report.job, replace(job, done=job.done + 1), now)
+        elif duration is not None and report.phase == "running":
+            self._store(report.job, replace(job, machine=machine))
+            return duration
+        return None
+
+    def _is_used(self, job: str) -> bool:
+        return job in self.jobs or job in self._closed
+
+    def _open(self, job: Job) -> None:
+        self._orders[job.id], self._orders_changed = job, True
+        self.jobs[job.id] = view = JobView(0, self._shop.source, job.release)
+        self._journal.write("order", job.id, job)
+        self._journal.write("job", job.id, view)
+
+    def _store(self, job: str, view: JobView) -> None:
+        kind, views = ("job", self.jobs) if job in self.jobs else ("cancelled", self.cancelled)
+        views[job] = view
+        self._journal.write(kind, job, view)
+
+    def _advance(self, job: str, view: JobView, now: float) -> None:
+        order = self._orders.get(job)
+        if not order or view.done < len(order.operations) or self._shop.sink not in (None, view.node):
+            self._store(job, view)
+            return
+        late = self.tally.late + (order.due is not None and now > order.due)
+        self._close(job, replace(self.tally, done=self.tally.done + 1, late=late, exit_time=now))
+
+    def _close(self, job: str, tally: Tally) -> None:
+        del self.jobs[job], self._orders[job]
+        self._closed[job], self.tally = True, tally
+        for kind, key, record in (
+            ("order", job, None),
+            ("job", job, None),
+            ("closed", job, True),
+            ("tally", "", tally),
+        ):
+            self._journal.write(kind, key, record)
+        if len(self._closed) > limits.REMEMBERED_IDS:
+            self._journal.write("closed", oldest := next(iter(self._closed)), None)
+            del self._closed[oldest]
+
+    def _check_stored_jobs(self) -> None:
+        try:
+            for job, view in self.jobs.items():
+                self._orders[job].check_against(self._shop.machines, (job,))
+                require_known("dock", view.node, self._shop.docks, (job,))
+        except InputError as error:
+            cause = f"an open job does not fit this shop ({error}); put that back, or use another state folder"
+            raise InputError(cause, origin=str(self._journal.path)) from None

@@ -1,0 +1,38 @@
+"""What can be wrong, and what an operator can do about it. An alarm lasts only as long as its cause."""
+
+from dataclasses import dataclass
+
+ADVICE = {
+    "silent": "Check its power and its network link. It keeps its lane, and goes on once it reports again.",
+    "fault": "Clear the fault on the vehicle. If it has to be towed, send vehicle_retired with removed.",
+    "not_located": "Put it on a free node of the map, and check its localisation and frame.",
+    "off_route": "Drive it back onto its released path, or send vehicle_retired with removed and add it again.",
+    "no_progress": "Look for an obstacle or a pressed stop button. The others are routed around it.",
+    "waiting": "See to the vehicle that it waits for.",
+    "action_failing": "Check the load handler and the part at the dock.",
+    "battery_drain": "Have the battery checked, or correct the vehicle model. Plans allow for the real drain.",
+    "battery_scale": "Publish BatteryState.percentage from 0 to 1. Meanwhile it is read as 0 to 100.",
+    "dead_charger": "Check the charger's supply and contacts. Other chargers are used, and it is tried again later.",
+    "machine_down": "Repair it. Its work goes to other machines where that is possible.",
+    "machine_silent": "Check the machine's controller and its network link.",
+    "overrun": "Look at the machine. If the operation will not end, report it aborted or the machine down.",
+    "blocked": "Remove the cause, or cancel the job. Put a stranded job on a dock and send job_recovered.",
+    "clock": "Check the source of ROS time. No lane is freed by the clock, so the fleet stays safe.",
+    "journal": "Free some space, or repair the disk. The fleet waits, and events are refused, until then.",
+}
+WARNINGS = {"waiting", "battery_drain", "battery_scale", "machine_silent", "overrun", "blocked", "clock"}
+
+
+@dataclass(frozen=True)
+class Alarm:
+    subject: str
+    code: str
+    cause: str
+
+    @property
+    def advice(self) -> str:
+        return ADVICE.get(self.code, "")
+
+    @property
+    def is_error(self) -> bool:
+        return self.code not in WARNINGS
