@@ -67,7 +67,7 @@ def site_of(plant, folder):
 
 
 class Outcome:
-    """A whole run in virtual time. `each_cycle` gets the run; `alarms` keeps each one's first time and cause."""
+    """A whole run in virtual time. `each_cycle` gets the run; `alarms` keeps each one's first time and last cause."""
 
     def __init__(self, plant, folder, noise=0.0, seed=0, each_cycle=lambda run: None, solver="auto", journal=False):
         self.site, self.alarms = site_of(plant, folder), {}
@@ -86,7 +86,8 @@ class Outcome:
         run = self.run
         self.active_alarms = [*run.watch.state.alarms, *(run.outlook.alarms if run.outlook else ())]
         for alarm in self.active_alarms:
-            self.alarms.setdefault((alarm.subject, alarm.code), (run.plant.time, alarm.cause))
+            key = alarm.subject, alarm.code
+            self.alarms[key] = self.alarms.get(key, [run.plant.time])[0], alarm.cause
 
     def position(self, vehicle, time):
         return next(line for line in self.lines("poses") if line["t"] >= time)["vehicles"][vehicle][:2]

@@ -108,7 +108,7 @@ def test_a_vehicle_stopped_mid_lane_keeps_it_when_its_job_is_cancelled(tmp_path)
             return run.send(Event("cancel", "job_cancelled", run.plant.world.vehicles[name].load)).accepted
         return False
 
-    outcome = Outcome(small_plant(jobs=jobs(3, {"M1": 10})), tmp_path, each_cycle=once(stop_and_cancel))
+    outcome = Outcome(small_plant(jobs=jobs(3, {"M1": 10, "M2": 40})), tmp_path, each_cycle=once(stop_and_cancel))
     outcome.assert_safe_and_finished(outside_check=False)
     (stopped,) = outcome.lines("vehicle_down")
     assert outcome.watch.state.tally.done == 2
@@ -338,7 +338,7 @@ def test_a_stranded_job_goes_on_after_a_rescue(tmp_path, rescue):
     assert [line["t"] > 100 for line in outcome.lines("op_start")] == [True]
 
 
-@pytest.mark.parametrize(("at", "place"), [(1, "raw"), (10, "m1"), (30, "m1")], ids=["queued", "carried", "running"])
+@pytest.mark.parametrize(("at", "place"), [(0, "raw"), (10, "m1"), (30, "m1")], ids=["queued", "carried", "running"])
 def test_a_cancelled_jobs_part_is_at_a_known_place(tmp_path, at, place):
     orders = [*jobs(1, {"M1": 30}), {"id": "later", "release": 80, "operations": [{"M2": 1}]}]
     outcome = Outcome(small_plant([event(at, "job_cancelled", job="J1")], jobs=orders, vehicles=ONE_VEHICLE), tmp_path)

@@ -155,9 +155,12 @@ class Dispatcher:
             self._go_charge(self._guard, mission, errand, UNPLANNED_LEVEL + CUSHION)
 
     def _deliver(self, mission: Mission, load: str, trip: Transport | None) -> None:
-        """A load that the plan has no use for goes to the nearest dock, to free the vehicle."""
+        """A load that the plan has no use for goes to the nearest dock, to free the vehicle.
+
+        Never to the sink, where it would pass for finished.
+        """
         front, job = self._timetable.front(mission.row, self._state.time)[0], self._state.jobs.get(load)
-        docks = self._site.shop.docks
+        docks = [self._site.shop.source, *self._site.shop.machines.values()]
         nearest = min(docks, key=lambda dock: self._timetable.time_between(front, [self._site.point_of[dock]]))
         errand = Errand(trip.target if trip else nearest, load, job.done if job else 0, job.node if job else nearest)
         if found := self._find(mission, errand):

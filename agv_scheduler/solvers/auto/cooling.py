@@ -12,8 +12,6 @@ from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Instance, Plan
 SMALL = 100  # tasks
 FULL_EFFORT = 6000.0  # iterations per task; with fewer, a hot start would undo more than the search can rebuild
 LEAST_HEAT = 0.1
-CHAIN_FACTOR = 0.7
-RELAX_ABOVE = 300  # tasks; pricing in full is then so slow that it pays to ignore batteries and due times at first
 
 
 @dataclass(frozen=True)
@@ -38,23 +36,21 @@ class Stage:
 COARSE = Stage(0.95, (0.16, 0.04), coarse=True)
 POLISH = Stage(0.05, (0.05, 0.02))
 SOFT = Stage(1.0, (0.2, 0.032), softness=(0.9, 0.25), driving_weight=0.25, driving_slack=0.4)
-IN_FULL = Stage(1.0, (0.25, 0.02), driving_weight=0.5, driving_slack=0.7)
-AFTER_SOFT = replace(IN_FULL, share=0.4, temperature=(0.05, 0.01))
+IN_FULL = Stage(1.0, (0.14, 0.012), driving_weight=0.5, driving_slack=0.7)
+SMALL_IN_FULL = replace(IN_FULL, temperature=(0.2, 0.015), driving_slack=1.5)
 
 
 def stages(instance: Instance, tasks: int, effort: float) -> list[Stage]:
     """`effort` is the iterations that one chain gets for each task."""
-    if not (instance.energy.limited or instance.has_due_times):
-        chosen = [COARSE, POLISH] if tasks <= SMALL else [SOFT]
-    else:
-        chosen = [replace(SOFT, share=1 - AFTER_SOFT.share), AFTER_SOFT] if tasks > RELAX_ABOVE else [IN_FULL]
+    has_tails = not (instance.energy.limited or instance.has_due_times)
     if tasks <= SMALL:
-        return chosen
+        return [COARSE, POLISH] if has_tails else [SMALL_IN_FULL]
+    stage = SOFT if has_tails else IN_FULL
     heat = min(1.0, max(LEAST_HEAT, (effort / FULL_EFFORT) ** 0.5))
     # The more vehicles share the work, the less one move can change the makespan.
     share = (2 / max(2, instance.first_charger - instance.first_vehicle)) ** 0.5
     hot, cold = share * heat, share * heat**0.5
-    return [replace(s, temperature=(s.temperature[0] * hot, s.temperature[1] * cold)) for s in chosen]
+    return [replace(stage, temperature=(stage.temperature[0] * hot, stage.temperature[1] * cold))]
 
 
 def time_scale(plan: Plan) -> float:
@@ -69,4 +65,4 @@ def time_scale(plan: Plan) -> float:
 
 def chain_length(tasks: int) -> float:
     """The iterations beyond which one more chain gains more than a longer one."""
-    return CHAIN_FACTOR * tasks**3 + 20_000
+    return 0.7 * tasks**3 + 20_000
