@@ -2,6 +2,7 @@
 # With a sourced ROS 2 that ROS is used; otherwise ROS comes from pinned wheels (WHEELS=ros or ros-jazzy).
 PYTHON ?= python3
 WHEELS ?= ros
+JOBS ?= 2
 
 ifdef AMENT_PREFIX_PATH
 VENV ?= .venv-$(ROS_DISTRO)
@@ -28,7 +29,7 @@ install: $(VENV)/.installed
 	@$(BIN)/python -m agv_scheduler.cli.compile_kernels
 
 test: $(VENV)/.test install
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest $(PYTEST_ARGS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest -p xdist.plugin -n $(JOBS) $(PYTEST_ARGS)
 
 test-ros: PYTEST_ARGS += -m ros
 test-ros: test

@@ -11,7 +11,7 @@ NODES = ("monitor", "planner", "router", "plant", "operator")
 ROS = ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"]
 ROS_JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces==5.3.6"]
 CPSAT = ["ortools>=9.10"]
-TEST = ["pytest>=7", "hypothesis>=6", *CPSAT]
+TEST = ["pytest>=7", "pytest-xdist>=3", "hypothesis>=6", *CPSAT]
 LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]
 STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx"]
 

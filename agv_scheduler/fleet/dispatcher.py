@@ -19,6 +19,7 @@ RETRY_PERIOD = 1.0
 EARLY_FROM_REST = 3.0  # how much too early a vehicle may set out for a pick
 EARLY_ON_THE_MOVE = 10.0
 DOCK_PATIENCE = 25.0  # the longest forecast wait at a dock before the vehicle leaves it to others
+QUEUE_PATIENCE = 20.0  # rather than stand on the lanes for longer, a parked vehicle sets out later
 NOTABLE_DELAY = 4.0
 NOTABLE_GAIN = 1.0
 
@@ -149,10 +150,13 @@ class Dispatcher:
         delay = found.finish - max(now + self._free_flow(mission, errand), ready.time)
         if found.steps[found.stop_steps[0]]["arrive"] < ready.last_delivery:
             return
+        if mission.at_rest and _queueing(found) > QUEUE_PATIENCE:
+            return
         if self._guard is None or self._guard.allows(mission, errand, now, delay):
             mission.book(found, errand)
         elif mission.level < UNPLANNED_LEVEL:
-            self._go_charge(self._guard, mission, errand, UNPLANNED_LEVEL + CUSHION)
+            level = self._guard.unplanned_level(mission, self._trips[mission.name])
+            self._go_charge(self._guard, mission, errand, max(level, mission.level + 2 * CUSHION))
 
     def _deliver(self, mission: Mission, load: str, trip: Transport | None) -> None:
         """A load that the plan has no use for goes to the nearest dock, to free the vehicle.
@@ -174,9 +178,14 @@ class Dispatcher:
         return leave - self._state.time + driving + 2 * self._handling
 
     def _is_due(self, mission: Mission, ready: Readiness) -> bool:
-        front, leave = self._timetable.front(mission.row, self._state.time)
-        arrival = leave + self._timetable.time_between(front, [self._site.point_of[ready.node]])
-        return arrival >= ready.time - (EARLY_FROM_REST if mission.at_rest else EARLY_ON_THE_MOVE)
+        timetable, dock = self._timetable, [self._site.point_of[ready.node]]
+        front, leave = timetable.front(mission.row, self._state.time)
+        early = ready.time - leave - timetable.time_between(front, dock)
+        if mission.at_rest or not EARLY_ON_THE_MOVE < early <= DOCK_PATIENCE - EARLY_FROM_REST:
+            return early <= (EARLY_FROM_REST if mission.at_rest else EARLY_ON_THE_MOVE)
+        # A longer wait is worth it if parking first would make the vehicle late, as on a one-way loop.
+        parking = int(timetable.remaining(mission.row)["point"][-1])
+        return mission.route_end() + timetable.time_between(parking, dock) > ready.time + EARLY_FROM_REST
 
     def _charge_first(
         self, guard: EnergyGuard, mission: Mission, trip: Transport | None, errand: Errand | None
@@ -185,16 +194,12 @@ class Dispatcher:
         now = self._state.time
         planned = self._planned_before.get(trip) if trip and not mission.charged else None
         if planned and planned.level > mission.level + 0.02:
-            return (
-                self._go_charge(guard, mission, errand, planned.level + CUSHION / 2)
-                or errand is None
-                or (not guard.allows(mission, errand, now))
-            )
-        if not guard.allows(mission, errand, now) if errand else guard.is_low(mission, now):
-            if mission.level < NEARLY_FULL or not mission.charged:
-                self._go_charge(guard, mission, errand, UNPLANNED_LEVEL)
-            return True
-        return False
+            sent = self._go_charge(guard, mission, errand, planned.level + CUSHION / 2)
+            return sent or errand is None or not guard.allows(mission, errand, now)
+        short = not guard.allows(mission, errand, now) if errand else guard.is_low(mission, now)
+        if short and (mission.level < NEARLY_FULL or not mission.charged):
+            self._go_charge(guard, mission, errand, guard.unplanned_level(mission, self._trips[mission.name]))
+        return short
 
     def _go_charge(self, guard: EnergyGuard, mission: Mission, trip: Errand | None, level: float) -> bool:
         now = self._state.time
@@ -258,3 +263,9 @@ class Dispatcher:
             return [drop]
         ready = self._workshop.readiness(errand.job, errand.index, self._state)
         return [Stop(self._site.point_of[errand.origin], ready.time if ready else 0.0, self._handling), drop]
+
+
+def _queueing(found: Candidate) -> float:
+    """How long the vehicle would stand on the lanes, on its way to its first stop."""
+    steps = found.steps[: found.stop_steps[0] + 1]
+    return float((steps["depart"][1:-1] - steps["arrive"][1:-1] - steps["turn"][2:]).sum())

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from agv_scheduler.fleet.floor import Floor
 from agv_scheduler.fleet.mission import Mission
 from agv_scheduler.model.commands import Errand
+from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.shop import Battery
 from agv_scheduler.traffic.site import Site
 
@@ -55,6 +56,12 @@ class EnergyGuard:
 
     def is_low(self, mission: Mission, now: float) -> bool:
         return mission.level < min(NEARLY_FULL, self.level_for(mission, None, now) + CUSHION / 2)
+
+    def unplanned_level(self, mission: Mission, trips: Sequence[Transport]) -> float:
+        """How far to charge when the plan did not foresee it: for the vehicle's remaining trips, but not for long."""
+        carrying = sum(trip.dropoff - trip.pickup for trip in trips)
+        needed = mission.drain * (self._battery.loaded + self._battery.empty) * carrying
+        return min(UNPLANNED_LEVEL, self._battery.reserve + CUSHION + needed) if trips else UNPLANNED_LEVEL
 
     def charge_time(self, mission: Mission, errand: Errand, now: float) -> float:
         there = self._time(self._timetable.front(mission.row, now)[0], [self._site.point_of[errand.target]])

@@ -66,7 +66,7 @@ class Router:
             if (done := mission.observe(state.vehicles[mission.name], now)) and errand and done.type == "drop":
                 self._learn_pace(errand, now - mission.started_at)
         floor.check_health(state)
-        if floor.absent and now < self._first_seen + ROLL_CALL and not self._has_schedule:
+        if floor.absent and now < self._first_seen + ROLL_CALL and not self._revision:
             return Commands([], [], None)
         working = self._has_schedule and not state.paused
         taken = {mission.actions[0].job for mission in missions if mission.picked}

@@ -15,7 +15,8 @@ from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.network import Flags
 from agv_scheduler.traffic.site import Site
 
-EXTRA_RESERVE = 0.05  # so that a planned charge comes before the router has to force one
+DRIVING_COST = 1.0  # times a vehicle's mean driving time; the solver sees no traffic, but driving makes it
+EXTRA_RESERVE = 0.07  # so that a planned charge comes before the router has to force one
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ class _Assessor:
             battery=self._planning_battery() if chargers else None,
             chargers=chargers,
             scarce_chargers=True,
+            driving_cost=DRIVING_COST / max(1, len(self._vehicles)),
         )
         end = max([self._now, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
         frozen = Schedule(end, tuple(self._operations), tuple(self._transports), tuple(self._charges))

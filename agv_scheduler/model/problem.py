@@ -61,7 +61,8 @@ class Problem:
     """`travel[a, b]` is the driving time from `places[a]` to `places[b]`.
 
     With `scarce_chargers`, as in a real plant, a charger takes one vehicle at a time, and every
-    trip must leave enough energy to reach one above the reserve.
+    trip must leave enough energy to reach one above the reserve. `driving_cost` is what a unit of
+    driving time is worth to the search, on top of the objective.
     """
 
     places: tuple[str, ...]
@@ -75,6 +76,7 @@ class Problem:
     battery: Battery | None = None
     chargers: tuple[Station, ...] = ()
     scarce_chargers: bool = False
+    driving_cost: float = 0.0
     place_number: Mapping[str, int] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

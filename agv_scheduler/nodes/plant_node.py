@@ -99,8 +99,7 @@ class PlantNode(FleetNode):
             return
         self._due = time.monotonic() + WAITING_PERIOD
         readings = self._plant.tick() if self._started else self._plant.read()
-        if readings.vehicles or readings.machines:
-            self._save()  # What the controller has been told must still be true after a restart.
+        self._save()  # What the controller has been told must still be true after a restart.
         self._publish(readings, self._plant.time)
 
     def _save(self) -> None:

@@ -22,7 +22,7 @@ REPEATABLE_WORKERS = 2  # An iteration budget must give the same plan on any num
 
 
 class Repair(NamedTuple):
-    """`shortfall` is the state of charge that the schedule lacks, summed over its trips."""
+    """`objective` includes the cost of driving. `shortfall` is the state of charge that is lacking, over all trips."""
 
     schedule: Schedule
     objective: float
@@ -62,7 +62,7 @@ def repair(problem: Problem, earlier: Schedule) -> Repair:
     """Re-time an earlier schedule for the present state, with the least change that makes it whole."""
     encoding = _encode(problem)
     schedule, totals = encoding.decode(encoding.build(FIRST_COME, earlier)[0])
-    return Repair(schedule, totals.span + totals.tardiness, totals.deficit)
+    return Repair(schedule, totals.span + totals.tardiness + problem.driving_cost * totals.driving, totals.deficit)
 
 
 def load_method(solver: str) -> Callable[[Request], Answer]:

@@ -11,7 +11,7 @@ from agv_scheduler.solvers.auto import soft_paths
 from agv_scheduler.solvers.auto.draft import NO_MOVE, undo
 from agv_scheduler.solvers.auto.links import accept_window, link_all, open_window, pass_task
 from agv_scheduler.solvers.auto.moves import propose
-from agv_scheduler.solvers.auto.walker import BEST_SCORE, CURSOR, ENERGY, Climate, Walker
+from agv_scheduler.solvers.auto.walker import BEST_SCORE, CURSOR, DRIVING_COST, ENERGY, Climate, Walker
 from agv_scheduler.solvers.core.arrays import NEVER, NO_RESOURCE, Array, Instance, Totals
 from agv_scheduler.solvers.core.random import exponential, uniform
 from agv_scheduler.solvers.core.timing import (
@@ -24,7 +24,6 @@ from agv_scheduler.solvers.core.timing import (
     time_plan,
 )
 
-TIE_BREAK = 1e-7  # Between plans of one objective value, prefer less driving.
 TRIES_PER_TRIP = 20
 TASKS_PER_ITERATION = 16  # Timing this many tasks counts as much as proposing a move.
 REWEIGH_BELOW = 1e-6  # After such a fall in the weight, its rounding errors could matter.
@@ -46,7 +45,7 @@ def anneal(instance: Instance, walker: Walker, climate: Climate, links: Array, i
 
 @inline_kernel
 def remember_if_best(walker: Walker, totals: Totals) -> None:
-    score = objective(totals) + TIE_BREAK * totals.driving
+    score = objective(totals) + walker.status[DRIVING_COST] * totals.driving
     if score < walker.status[BEST_SCORE] - 1e-9:
         walker.status[BEST_SCORE] = score
         copy_records(walker.plan.tasks, walker.best.tasks)

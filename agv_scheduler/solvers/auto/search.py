@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from agv_scheduler.solvers.auto import cooling
-from agv_scheduler.solvers.auto.anneal import TIE_BREAK, anneal
+from agv_scheduler.solvers.auto.anneal import anneal
 from agv_scheduler.solvers.auto.coarse import anneal_coarsely
 from agv_scheduler.solvers.auto.walker import BEST_SCORE, ENERGY, Climate, Walker, new_walker
 from agv_scheduler.solvers.core.arrays import Plan
@@ -15,9 +15,10 @@ from agv_scheduler.solvers.core.random import random_state
 from agv_scheduler.solvers.dispatch import best_of_rules
 from agv_scheduler.solvers.method import Answer, Request
 
+TIE_BREAK = 1e-7  # Between plans of one objective value, prefer less driving.
 QUICK_SHARE = 0.03
 QUICK_ROUND, LONGEST_ROUND = 1_000, 20_000  # iterations of one chain between looks at the budget
-ROUNDS = 50  # at least, in the main cooling
+ROUNDS = 12  # at least, in the main cooling; each costs a call from Python for every chain
 MOST_CHAINS = 64
 SELECTIONS = 5
 REPLACED_SHARE = 0.2
@@ -47,7 +48,8 @@ class _Search:
 
     def __init__(self, request: Request, start: Plan, pool: ThreadPoolExecutor) -> None:
         self._request, self._instance, self._pool = request, request.encoding.instance, pool
-        self._tasks, self._scale = len(start.order), cooling.time_scale(start)
+        self._start, self._tasks = start, len(start.order)
+        self._driving_cost = max(TIE_BREAK, request.encoding.problem.driving_cost)
         self._links = [np.empty_like(self._instance.travel) for _ in range(request.workers)]
         self._walkers: list[Walker] = []
         self._grow(request.workers, start)
@@ -80,14 +82,15 @@ class _Search:
     def _grow(self, size: int, plan: Plan) -> None:
         score = self._request.encoding.timed(plan)[0]
         for stream in range(len(self._walkers), size):
-            self._walkers.append(new_walker(self._instance, plan, random_state(self._request.seed, stream)))
-            self._walkers[-1].status[BEST_SCORE] = score.cost + TIE_BREAK * score.driving
+            rng = random_state(self._request.seed, stream)
+            self._walkers.append(new_walker(self._instance, plan, rng, self._driving_cost))
+            self._walkers[-1].status[BEST_SCORE] = score.cost + self._driving_cost * score.driving
 
     def _cool(self, until: float, effort: float, round_length: int) -> None:
         """Run all stages, up to the given share of the budget."""
         end = self._spent()
         length, vehicles = until - end, self._instance.first_charger - self._instance.first_vehicle
-        for stage in cooling.stages(self._instance, self._tasks, effort):
+        for stage in cooling.stages(self._instance, self._start, effort):
             begin, end, selections = end, min(until, end + stage.share * length + 1e-12), 0
             for walker in self._walkers:
                 walker.return_to_best()
@@ -96,7 +99,7 @@ class _Search:
                 if progress * SELECTIONS > selections + 1:
                     selections += 1
                     self._select()
-                task = stage.coarse, stage.climate(progress, self._scale, vehicles), round_length
+                task = stage.coarse, stage.climate(progress, vehicles, self._driving_cost), round_length
                 rounds = [self._pool.submit(self._advance, worker, *task) for worker in range(len(self._links))]
                 self.iterations += max(future.result() for future in rounds)
                 self._request.progress(spent, self._best_score())

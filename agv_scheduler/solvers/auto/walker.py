@@ -8,7 +8,7 @@ from agv_scheduler.solvers.auto.draft import Draft, new_draft
 from agv_scheduler.solvers.core.arrays import STOP, TIMING, Array, Instance, Plan
 from agv_scheduler.solvers.core.construct import work_left
 
-BEST_SCORE, ENERGY, CURSOR = range(3)
+BEST_SCORE, ENERGY, CURSOR, DRIVING_COST = range(4)
 
 
 class Climate(NamedTuple):
@@ -54,12 +54,12 @@ class Walker(NamedTuple):
         self.trips[:], self.exceptions[:] = other.trips, other.exceptions
 
 
-def new_walker(instance: Instance, plan: Plan, rng: Array) -> Walker:
+def new_walker(instance: Instance, plan: Plan, rng: Array, driving_cost: float) -> Walker:
     size = len(plan.tasks)
     return Walker(
         plan=plan.copy(),
         best=plan.copy(),
-        status=np.array([np.inf, np.inf, 0.0]),
+        status=np.array([np.inf, np.inf, 0.0, driving_cost]),
         timings=np.zeros(size, TIMING),
         stops=np.zeros(size, STOP),
         front=instance.resources.copy(),
