@@ -40,7 +40,7 @@ def measure(count: int) -> tuple[dict[str, list[float]], list[int]]:
     node.create_subscription(String, topics.SCHEDULE, on_schedule, topics.EVERY_LATCHED)
     node.create_subscription(String, topics.EVENT_RESULTS, on_answer, topics.QUEUED)
     events = node.create_publisher(String, topics.EVENTS, topics.QUEUED)
-    spin_until(lambda: sizes and events.get_subscription_count() >= 2)
+    spin_until(lambda: sizes and events.get_subscription_count())
     waits, rng = {"answer": [], "schedule": []}, random.Random(0)
     for name in (f"R{number}" for number in range(count)):
         due = time.perf_counter() + rng.uniform(0.05, 0.7)

@@ -45,13 +45,20 @@ class Client:
             self.executor.spin_once(timeout_sec=0.02)
         return value
 
+    def linger(self, seconds):
+        until = time.monotonic() + seconds
+        self.wait_for(lambda: time.monotonic() > until)
+
     def schedule_where(self, condition, **options):
         return self.wait_for(lambda: next(filter(condition, self.received["fleet/schedule"]), None), **options)
 
-    def send(self, event, listeners=2):
+    def send(self, event):
         """Publish an event once, and return its answer."""
         answers = self.received["fleet/event_results"]
-        self.wait_for(lambda: self.events.get_subscription_count() >= listeners)
+        self.wait_for(
+            lambda: self.events.get_subscription_count() and self.node.count_publishers("fleet/event_results")
+        )
+        self.linger(0.3)  # The monitor has to discover this client too.
         before = len(answers)
         self.events.publish(String(data=event if isinstance(event, str) else json.dumps(event)))
         return self.wait_for(lambda: answers[before:], seconds=20)[0]

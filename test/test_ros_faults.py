@@ -17,6 +17,7 @@ from std_msgs.msg import String
 
 import agv_scheduler as agv
 from agv_scheduler.formats.trace import read_trace
+from agv_scheduler.nodes.description import isolation
 from agv_scheduler.nodes.messages import time_message
 from ros_support import children, client, fleet, is_alive
 from support import SHARED, checker, command, small_plant
@@ -91,8 +92,11 @@ def test_a_second_controller_is_refused_and_the_first_goes_on(tmp_path):
     with fleet("up", shop, "--state", tmp_path / "one") as first, agv.FleetClient(timeout=120) as remote:
         remote.status()
         nodes = children(first)
-        for state, expected in (("one", "is using this journal"), ("two", "is running this fleet")):
-            second = command("up", shop, "--state", tmp_path / state)
+        for state, domain, expected in (
+            ("one", isolation({}), "is using this journal"),
+            ("two", {}, "is running this fleet"),
+        ):
+            second = command("up", shop, "--state", tmp_path / state, env=os.environ | domain)
             assert second.returncode == 2
             assert f"another controller {expected}" in second.stderr
         assert children(first) == nodes
@@ -134,7 +138,7 @@ def test_a_burst_of_events_is_answered_once_each_and_re_plans_coalesce(tmp_path)
             outside.node.create_publisher(String, "fleet/events", 500),
             outside.received["fleet/event_results"],
         )
-        outside.wait_for(lambda: publisher.get_subscription_count() >= 2)
+        outside.wait_for(lambda: publisher.get_subscription_count())
         for event in burst:
             publisher.publish(String(data=json.dumps(event)))
             outside.executor.spin_once(timeout_sec=0)
@@ -146,7 +150,7 @@ def test_a_burst_of_events_is_answered_once_each_and_re_plans_coalesce(tmp_path)
 
 def test_a_flood_of_events_is_refused_past_the_limit(tmp_path):
     with node("monitor", shop=small_plant().write(tmp_path)[0]), client() as outside:
-        outside.send({"id": "hello", "type": "fleet_resumed"}, listeners=1)
+        outside.send({"id": "hello", "type": "fleet_resumed"})
         publisher, answers = (
             outside.node.create_publisher(String, "fleet/events", 500),
             outside.received["fleet/event_results"],

@@ -23,6 +23,8 @@ QUEUE_PATIENCE = 20.0  # rather than stand on the lanes for longer, a parked veh
 NOTABLE_DELAY = 4.0
 NOTABLE_GAIN = 1.0
 
+NOTABLE_SHARE = 0.05  # of the time left, on top of the notable delay
+
 
 class Dispatcher:
     def __init__(self, site: Site, floor: Floor, workshop: Workshop) -> None:
@@ -31,6 +33,7 @@ class Dispatcher:
         self._handling = site.shop.vehicle_model.handling_time
         self._trips: dict[str, deque[Transport]] = defaultdict(deque)
         self._planned_before: dict[Transport, Charge] = {}
+        self._takers: dict[tuple[str, int], Mission] = {}
         self._state: PlantState
 
     def follow(self, schedule: Schedule) -> None:
@@ -56,6 +59,7 @@ class Dispatcher:
 
     def update(self, state: PlantState) -> None:
         self._state = state
+        self._takers = {(m.errand.job, m.errand.index): m for m in self._missions if m.errand}
         for mission in sorted(self._missions, key=lambda mission: mission.level):
             if mission.actions and mission.actions[0].type == "drop" and not mission.view.report.load:
                 mission.abandon()  # The load was taken off by hand.
@@ -126,8 +130,8 @@ class Dispatcher:
         return None
 
     def _taken(self, trip: Transport, mission: Mission) -> bool:
-        errands = (other.errand for other in self._missions if other is not mission)
-        return any(errand and errand.job == trip.job and errand.index == trip.index for errand in errands)
+        other = self._takers.get((trip.job, trip.index), mission)
+        return other is not mission and other.errand is not None and other.errand.job == trip.job
 
     def _start_next(self, mission: Mission) -> None:
         trip, now = self._next_trip(mission), self._state.time
@@ -150,10 +154,12 @@ class Dispatcher:
         delay = found.finish - max(now + self._free_flow(mission, errand), ready.time)
         if found.steps[found.stop_steps[0]]["arrive"] < ready.last_delivery:
             return
-        if mission.at_rest and _queueing(found) > QUEUE_PATIENCE:
+        if mission.at_rest and (excess := _queueing(found) - QUEUE_PATIENCE) > 0:
+            mission.searched_at = now + min(excess + RETRY_PERIOD, QUEUE_PATIENCE)
             return
         if self._guard is None or self._guard.allows(mission, errand, now, delay):
             mission.book(found, errand)
+            self._takers[errand.job, errand.index] = mission
         elif mission.level < UNPLANNED_LEVEL:
             level = self._guard.unplanned_level(mission, self._trips[mission.name])
             self._go_charge(self._guard, mission, errand, max(level, mission.level + 2 * CUSHION))
@@ -236,8 +242,9 @@ class Dispatcher:
     def _improve_route(self, mission: Mission) -> None:
         """Search again for a vehicle that is adrift or delayed; give its errand up if that is shut off."""
         now = self._state.time
+        notable = NOTABLE_DELAY + NOTABLE_SHARE * min(max(0.0, mission.promised - now), 600.0)
         finish, shut_off = mission.finish(), mission.route_end() > now + INDEFINITE / 2
-        if not (mission.adrift or shut_off or (finish > mission.promised + NOTABLE_DELAY and not mission.at_rest)):
+        if not (mission.adrift or shut_off or (finish > mission.promised + notable and not mission.at_rest)):
             return
         mission.promised = finish
         found = self._find(mission, mission.errand)

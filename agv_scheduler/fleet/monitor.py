@@ -113,7 +113,8 @@ class Monitor:
 
     def on_event(self, event: Event, now: float) -> EventResult:
         """A repeated event gets its first answer again, and has no second effect."""
-        checksum, answer = zlib.crc32(encode_event(event).encode()), self._answers.get(event.id)
+        text, answer = encode_event(event), self._answers.get(event.id)
+        checksum = zlib.crc32(text.encode())
         if answer and answer.checksum != checksum and not answer.refusal:
             return EventResult(event.id, False, "id: another event was accepted under this id")
         if not answer or answer.checksum != checksum:
@@ -122,7 +123,8 @@ class Monitor:
             if len(self._answers) > limits.REMEMBERED_IDS:
                 self._journal.write("answer", oldest := next(iter(self._answers)), None)
                 del self._answers[oldest]
-        return EventResult(event.id, not answer.refusal, answer.refusal)
+        acted_out = self._settings.simulated and event.touches_plant and not answer.refusal
+        return EventResult(event.id, not answer.refusal, answer.refusal, text if acted_out else "")
 
     def has_accepted(self, event_id: str) -> bool:
         return event_id in self._answers and not self._answers[event_id].refusal

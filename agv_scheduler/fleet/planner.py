@@ -17,6 +17,8 @@ from agv_scheduler.traffic.site import Site
 REVIEW_PERIOD = 2.0  # seconds between comparisons of the plan with the plant
 REVIEW_PERIOD_PER_OPERATION = 0.004  # so that a large plant is not reviewed without a break
 LOW_BATTERY = 0.15  # state of charge above the reserve
+FAR_DRIFT = 0.05  # Work that is far ahead may be off by this share of the time until then.
+REVISION_LEAP = 1000
 NOTABLE_SHORTFALL = 0.01
 
 
@@ -179,7 +181,8 @@ class Planner:
         now |= {(t.job, t.index, f"{t.vehicle}>{t.target}"): t.dropoff for t in whole.transports}
         if not now.keys() <= starts.keys() or situation.blocked != published.blocked:
             return ("deviation",)
-        late = any(abs(time - starts[key]) > self._settings.drift_limit for key, time in now.items())
+        limit, present = self._settings.drift_limit, self._reviewed_at
+        late = any(abs(time - starts[key]) > max(limit, FAR_DRIFT * (time - present)) for key, time in now.items())
         return ("drift",) if late else ()
 
     def _publish(self, situation: Situation, plan: Schedule, reasons: tuple[str, ...]) -> LiveSchedule:
@@ -187,7 +190,8 @@ class Planner:
         if self._search:
             self._search = Search(situation.problem, plan)
         assert self._traffic
-        revision = max(self._published.revision, self._traffic.revision) + 1  # It goes on after a restart.
+        # After a restart it skips ahead, past any schedule that the router had not yet seen.
+        revision = 1 + (self._published.revision or (self._traffic.revision and self._traffic.revision + REVISION_LEAP))
         self._published = LiveSchedule(**vars(whole), revision=revision, reasons=reasons, blocked=situation.blocked)
         return self._published
 

@@ -29,6 +29,10 @@ class Event:
         """In a simulation these happen to the plant, and the controller sees only their effect."""
         return self.type in PHYSICAL
 
+    @property
+    def touches_plant(self) -> bool:
+        return self.is_physical or self.removed or self.type in ("vehicle_added", "job_recovered")
+
     def check_against(self, shop: Shop, vehicles: Collection[str], path: KeyPath = ()) -> None:
         if self.type.startswith("machine_"):
             require_known("machine", self.subject, shop.machines, (*path, "machine"))
@@ -46,6 +50,9 @@ class Event:
 
 @dataclass(frozen=True)
 class EventResult:
+    """In a simulation, `event` repeats an accepted event that the plant has to act out."""
+
     id: str | None
     accepted: bool
     reason: str = ""
+    event: str = field(default="", repr=False)

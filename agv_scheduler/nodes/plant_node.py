@@ -1,19 +1,16 @@
 """The simulated plant as ROS sees it: commands in; sensor topics and `/clock` out."""
 
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import String
 
 from agv_scheduler.formats.events import decode_event
 from agv_scheduler.formats.trace import TraceWriter
 from agv_scheduler.model import limits
 from agv_scheduler.model.commands import MachineCommand, Route
-from agv_scheduler.model.errors import InputError
-from agv_scheduler.model.events import Event, EventResult
+from agv_scheduler.model.events import EventResult
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.nodes.topics import topic_of
@@ -40,8 +37,6 @@ class PlantNode(FleetNode):
         self._trace = TraceWriter(Path(trace_file), world.trace_length) if trace_file else None
         self._plant = Plant(self.shop, world, script, noise, seed, self._trace)
         self._suffered = journal.read("suffered", bool)
-        self._events: dict[str, Event] = {}
-        self._accepted: dict[str, bool] = {}
         self._started, self._due = False, 0.0
         self._sensors: dict[tuple[str, str], Any] = {}
         self._listened: set[str] = set()
@@ -49,7 +44,6 @@ class PlantNode(FleetNode):
         self._listen_to_routes()
         for name in self.shop.machines:
             self.listen_json(MachineCommand, topic_of(name, "command"), topics.LATCHED, self._plant.obey)
-        self.listen(String, topics.EVENTS, topics.QUEUED, self._on_event)
         self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED, self._on_result)
         self.every(max(TICK / speed, SHORTEST_PERIOD), self._tick)
 
@@ -68,30 +62,17 @@ class PlantNode(FleetNode):
         self._started = True
         self._plant.obey(route)
 
-    def _on_event(self, message: String) -> None:
-        with suppress(InputError):  # The monitor answers it.
-            event = decode_event(message.data)
-            self._events[event.id] = event
-            self._suffer_if_accepted(event.id)
-
     def _on_result(self, result: EventResult) -> None:
-        if result.accepted and result.id:
-            self._accepted[result.id] = True
-            self._suffer_if_accepted(result.id)
-
-    def _suffer_if_accepted(self, event_id: str) -> None:
-        """An event and its answer may come in either order."""
-        if event_id in self._events and self._accepted.pop(event_id, False):
-            event = self._events.pop(event_id)
-            if event_id not in self._suffered:
-                self._suffered[event_id] = True
-                self.journal.write("suffered", event_id, True)
-                self._plant.suffer(event)
-                self._listen_to_routes()
-        for memory in (self._events, self._accepted, self._suffered):
-            if len(memory) > limits.REMEMBERED_IDS:
-                self.journal.write("suffered", oldest := next(iter(memory)), None)
-                del memory[oldest]
+        """Events are taken from their answers, so that the plant acts on exactly those that were accepted."""
+        if not result.event or (event := decode_event(result.event)).id in self._suffered:
+            return
+        self._suffered[event.id] = True
+        self.journal.write("suffered", event.id, True)
+        if len(self._suffered) > limits.REMEMBERED_IDS:
+            self.journal.write("suffered", oldest := next(iter(self._suffered)), None)
+            del self._suffered[oldest]
+        self._plant.suffer(event)
+        self._listen_to_routes()
 
     def _tick(self) -> None:
         """One tick per call: on a busy computer the simulation slows down rather than leave the controller behind."""
