@@ -10,6 +10,7 @@ from agv_scheduler.model.events import Event
 from agv_scheduler.model.schedule import Operation, Schedule
 from agv_scheduler.model.shop import Job
 from agv_scheduler.solvers.solve import repair
+from agv_scheduler.studies.random_plants import random_plant
 from agv_scheduler.studies.virtual_run import RunSettings, VirtualRun
 from support import Outcome, site_of, small_plant
 
@@ -68,3 +69,13 @@ def test_a_rehearsal_sees_the_queue_at_a_dock_that_the_solver_does_not(tmp_path)
     alone = replace(problem, jobs=problem.jobs[:1])
     plan = repair(alone, Schedule(0))
     assert objective_after_routing(site, alone, plan.schedule, points, shut) == pytest.approx(plan.objective)
+
+
+def test_a_large_fleet_is_not_sent_to_the_source_all_at_once(tmp_path):
+    run = VirtualRun(site_of(random_plant("grid", 1, vehicles=12, jobs=20), tmp_path), [], RunSettings(iterations=1000))
+    while not run.schedule:
+        run.cycle()
+    source = run.site.shop.source
+    pickups = sorted(trip.pickup for trip in run.schedule.transports if trip.origin == source)
+    assert all(time >= (number - 2) * run.site.turnaround(source) - 1e-6 for number, time in enumerate(pickups))
+    assert pickups[-1] > 100

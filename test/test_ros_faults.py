@@ -88,7 +88,8 @@ def test_each_node_and_then_all_are_killed_with_a_load_on_board(tmp_path):
 
 
 def test_a_second_controller_is_refused_and_the_first_goes_on(tmp_path):
-    shop, _ = small_plant().write(tmp_path)
+    shop, events = small_plant().write(tmp_path)
+    events.write_text("events: [{at: 0, type: fleet_paused}]")
     with fleet("up", shop, "--state", tmp_path / "one") as first, agv.FleetClient(timeout=120) as remote:
         remote.status()
         nodes = children(first)
@@ -96,11 +97,11 @@ def test_a_second_controller_is_refused_and_the_first_goes_on(tmp_path):
             ("one", isolation({}), "is using this journal"),
             ("two", {}, "is running this fleet"),
         ):
-            second = command("up", shop, "--state", tmp_path / state, env=os.environ | domain)
+            second = command("up", shop, "--state", tmp_path / state, "--events", events, env=os.environ | domain)
             assert second.returncode == 2
             assert f"another controller {expected}" in second.stderr
         assert children(first) == nodes
-        assert remote.status()["alarms"] == []
+        assert not remote.status()["paused"]
 
 
 def test_a_full_disk_refuses_events_and_acknowledges_nothing_falsely(tmp_path):

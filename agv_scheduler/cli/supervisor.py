@@ -45,6 +45,7 @@ class Supervisor:
         self.failure: Exception | None = None
 
     def __enter__(self) -> "Supervisor":
+        os.environ[SUPERVISOR_VARIABLE] = str(os.getpid())
         for name in self._commands:
             self._start(name)
         return self
@@ -76,8 +77,5 @@ class Supervisor:
 
     def _start(self, name: str) -> None:
         # In a session of its own, Ctrl-C reaches this process alone, which then stops the nodes.
-        environment = os.environ | {SUPERVISOR_VARIABLE: str(os.getpid())}
-        process = subprocess.Popen(
-            self._commands[name], stdin=subprocess.DEVNULL, env=environment, start_new_session=True
-        )
+        process = subprocess.Popen(self._commands[name], stdin=subprocess.DEVNULL, start_new_session=True)
         self._running[name] = process, time.monotonic()

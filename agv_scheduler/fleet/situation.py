@@ -1,5 +1,6 @@
 """Splits a running plant into work that is frozen, work that is blocked, and a problem to solve."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
@@ -15,6 +16,8 @@ from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.network import Flags
 from agv_scheduler.traffic.site import Site
 
+SMALL_FLEET = 10
+FREE_CHOICE = 3  # jobs at the head of the source's queue that may leave in any order
 DRIVING_COST = 1.0  # times a vehicle's mean driving time; the solver sees no traffic, but driving makes it
 EXTRA_RESERVE = 0.07  # so that a planned charge comes before the router has to force one
 
@@ -77,7 +80,7 @@ class _Assessor:
             travel=self._travel,
             machines={name: Station(node, self._machine_free(name)) for name, node in self._shop.machines.items()},
             vehicles={name: start for name, start in self._vehicles.items() if self._takes_work(name, jobs)},
-            jobs=tuple(job for job in jobs if job),
+            jobs=self._queued_at_source([job for job in jobs if job]),
             objective="tardiness",
             sink=self._shop.sink,
             handling_time=self._shop.vehicle_model.handling_time,
@@ -89,6 +92,24 @@ class _Assessor:
         end = max([self._now, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
         frozen = Schedule(end, tuple(self._operations), tuple(self._transports), tuple(self._charges))
         return Situation(problem, frozen, self._blocked, self._points, self._shut)
+
+    def _queued_at_source(self, jobs: list[OpenJob]) -> tuple[OpenJob, ...]:
+        """Spread the jobs at the source out in time, the most urgent first.
+
+        The solver lets any number of vehicles use a dock at once, and would send a large fleet there
+        all together.
+        """
+        if len(self._vehicles) <= SMALL_FLEET:
+            return tuple(jobs)
+        waiting = [job for job in jobs if job.place == self._shop.source]
+        waiting.sort(key=lambda job: (job.ready_at, math.inf if job.due is None else job.due))
+        turnaround, slots = self._site.turnaround(self._shop.source), {}
+        slot = self._now - FREE_CHOICE * turnaround
+        for job in waiting:
+            slots[job.id] = slot = max(slot + turnaround, job.ready_at - FREE_CHOICE * turnaround)
+        return tuple(
+            replace(job, ready_at=max(job.ready_at, slots[job.id])) if job.id in slots else job for job in jobs
+        )
 
     def _planning_battery(self) -> Battery | None:
         """The model, corrected by the fleet's mean real drain."""

@@ -82,7 +82,7 @@ def _explain(error: Any) -> tuple[str, KeyPath]:
     if rule in _BOUND_WORDS:
         return f"must be {_BOUND_WORDS[rule]} {limit}, found {found}", ()
     if rule == "enum":
-        return unknown("value", value if isinstance(value, str) else found, limit), ()
+        return unknown("value", value, limit) if isinstance(value, str) else f"expected a name, found {found}", ()
     if rule == "const":
         return f"this version reads {limit!r}, found {found}", ()
     if rule in ("minItems", "minProperties") and limit == 1:

@@ -13,6 +13,7 @@ from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.nodes import topics
 from agv_scheduler.nodes.base import FleetNode, main_of
+from agv_scheduler.nodes.presence import is_own_monitor
 
 RESEND_PERIOD = 0.5  # wall seconds
 ANSWER_TO_STATE = 0.3  # wall seconds within which the state shows an answered event
@@ -29,6 +30,8 @@ class OperatorNode(FleetNode):
         self._sent_at: float | None = None
         self._answered_at = -ANSWER_TO_STATE
         self._states_since_answer = 0
+        self._fleet_is_ours = False
+        self.listen(String, topics.PRESENCE, topics.HEARTBEAT, self._on_beat)
         self._events = self.create_publisher(String, topics.EVENTS, topics.QUEUED)
         self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED, self._on_result)
         self.listen_json(LiveSchedule, topics.SCHEDULE, topics.EVERY_LATCHED, self.watch.on_schedule)
@@ -39,7 +42,12 @@ class OperatorNode(FleetNode):
         settled = time.monotonic() - self._answered_at > ANSWER_TO_STATE and self._states_since_answer > 2
         return self.watch.finished and settled and not any(event.job for event in self._script)
 
+    def _on_beat(self, beat: String) -> None:
+        self._fleet_is_ours |= is_own_monitor(beat)
+
     def _on_state(self, state: PlantState) -> None:
+        if not self._fleet_is_ours:  # A controller that is about to be refused must not play its events to another.
+            return
         self.watch.on_state(state)
         self._states_since_answer += 1
         self._send_next()

@@ -1,6 +1,7 @@
 """Makes sure that a fleet has only one node of each kind."""
 
 import json
+import os
 import time
 import uuid
 from contextlib import suppress
@@ -9,6 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from agv_scheduler.nodes import topics
+from agv_scheduler.nodes.description import SUPERVISOR_VARIABLE
 
 PROBATION = 1.5  # wall seconds of listening before a node may publish anything
 BEAT_PERIOD = 0.2
@@ -25,10 +27,24 @@ class Presence:
         self.outranked = False
 
     def beat(self) -> None:
-        self._beats.publish(String(data=json.dumps({"role": self._role, "rank": self._rank})))
+        self._beats.publish(
+            String(data=json.dumps({"role": self._role, "rank": self._rank, "supervisor": _supervisor()}))
+        )
 
     def _on_beat(self, message: String) -> None:
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             other = json.loads(message.data)
             if other["role"] == self._role and other["rank"] != self._rank:
                 self.outranked |= self.probation_ends is not None or other["rank"] < self._rank
+
+
+def is_own_monitor(beat: String) -> bool:
+    """Whether a beat comes from a monitor that was started together with this process."""
+    with suppress(ValueError, TypeError, KeyError, RecursionError):
+        other = json.loads(beat.data)
+        return bool(other["role"] == "monitor" and other["supervisor"] == _supervisor())
+    return False
+
+
+def _supervisor() -> str:
+    return os.environ.get(SUPERVISOR_VARIABLE, "")

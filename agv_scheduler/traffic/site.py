@@ -38,6 +38,12 @@ class Site:
         """The free-flow time between two stations, with all lanes open."""
         return float(self._travel[self._station[origin], self._station[target]])
 
+    def turnaround(self, dock: str) -> float:
+        """About how long one vehicle keeps the next from a dock: in, handling, and out of its way."""
+        model, lane_map = self.shop.vehicle_model, self.shop.lane_map
+        bay = min((lane_map.length(lane) for lane in lane_map.lanes if dock in (lane.start, lane.end)), default=0.0)
+        return model.handling_time + 2 * (bay + model.clearance) / model.speed + math.pi / model.turn_rate
+
     def charge_for_trip(self, origin: str, target: str) -> float:
         """The state of charge that a trip takes, from the nearest charger and back to one."""
         if not self.battery or origin == target:
