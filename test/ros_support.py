@@ -25,7 +25,7 @@ class Client:
         self.executor.add_node(self.node)
         self.received = defaultdict(list)
         self.events = self.node.create_publisher(String, "fleet/events", 10)
-        self.record("fleet/event_results", qos=100)
+        self.record("fleet/event_results", qos=2000)
         self.record("fleet/schedule")
 
     def record(self, topic, kind=String, qos=LATCHED):

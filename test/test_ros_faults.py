@@ -139,7 +139,8 @@ def test_a_burst_of_events_is_answered_once_each_and_re_plans_coalesce(tmp_path)
             outside.node.create_publisher(String, "fleet/events", 500),
             outside.received["fleet/event_results"],
         )
-        outside.wait_for(lambda: publisher.get_subscription_count())
+        outside.wait_for(publisher.get_subscription_count)
+        outside.linger(0.5)
         for event in burst:
             publisher.publish(String(data=json.dumps(event)))
             outside.executor.spin_once(timeout_sec=0)
