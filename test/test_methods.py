@@ -111,7 +111,8 @@ def test_the_api_goes_from_a_file_to_a_chart(tmp_path):
 
 def test_ctrl_c_in_a_script_returns_the_best_so_far():
     problem = agv.load(PROJECT / "config/factory.yaml")
-    result = agv.solve(problem, agv.Stop(3600), progress=lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    result = agv.solve(problem, agv.Stop(iterations=10**8), progress=lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    assert result.iterations < 10**7
     assert agv.validate(problem, result.schedule) == []
 
 
