@@ -42,9 +42,7 @@ def measure(operations: int, machines: int, vehicles: int, battery: bool) -> str
 
 
 if __name__ == "__main__":
-    print(
-        f"| Operations | First plan, ms | µs per iteration | Peak MB | Over a {SECONDS:g} s limit | Against `dispatch` |"
-    )
+    print(f"| Operations | First plan, ms | µs per iteration | Peak MB | Over {SECONDS:g} s | Against `dispatch` |")
     print("|---" * 6 + "|")
     for battery in (False, True):
         for size in SIZES:
