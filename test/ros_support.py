@@ -1,6 +1,8 @@
 """An outside client and a fleet of node processes, joined by nothing but DDS."""
 
 import json
+import os
+import select
 import signal
 import subprocess
 import time
@@ -88,6 +90,17 @@ def fleet(*arguments):
         if process.poll() is None:
             process.send_signal(signal.SIGINT)
             print(process.communicate(timeout=30)[0])
+
+
+def read_until(process, text):
+    """The output so far, once it holds the text. DDS may take seconds to bring `up` and its nodes together."""
+    output, deadline = b"", time.monotonic() + 120
+    while text.encode() not in output:
+        assert select.select([process.stdout], [], [], max(0, deadline - time.monotonic()))[0], output
+        chunk = os.read(process.stdout.fileno(), 4096)
+        assert chunk, output
+        output += chunk
+    return output.decode()
 
 
 def children(process):

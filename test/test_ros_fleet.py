@@ -19,7 +19,7 @@ from visualization_msgs.msg import MarkerArray
 
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.nodes.topics import topic_of
-from ros_support import LATCHED, children, client, fleet, is_alive
+from ros_support import LATCHED, children, client, fleet, is_alive, read_until
 from support import PROJECT, SHARED, checker, command, small_plant
 
 pytestmark = pytest.mark.ros
@@ -65,6 +65,7 @@ def test_a_client_reports_a_machine_down_and_sees_a_schedule_without_it_and_time
 
         nodes = children(up)
         assert set(nodes) == {"monitor", "planner", "router", "plant"}
+        read_until(up, "the fleet is running")
         up.send_signal(signal.SIGINT)
         output = up.communicate(timeout=30)[0]
     assert up.returncode == 0

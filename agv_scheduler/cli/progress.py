@@ -20,7 +20,7 @@ class RunDisplay:
 
     def __init__(self) -> None:
         self._bar = tqdm(bar_format="{desc} {bar:30} {n}/{total} jobs", total=1, leave=False, disable=None, miniters=0)
-        self._told: dict[str, int] = {}
+        self._told: dict[str, int] | None = None
 
     def __enter__(self) -> "RunDisplay":
         return self
@@ -31,6 +31,9 @@ class RunDisplay:
     def show(self, watch: RunWatch) -> None:
         if (state := watch.state) is None:
             return
+        if self._told is None:
+            self._told = {}
+            tqdm.write(f"{state.time:7.0f} s  the fleet is running", file=sys.stderr)
         for reason, count in watch.reasons.items():
             if reason not in ROUTINE_REASONS and count > self._told.get(reason, 0):
                 self._told[reason] = count

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from itertools import islice
 from typing import NamedTuple
 
 from agv_scheduler.fleet.resend import Resend
@@ -13,6 +14,7 @@ from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import PlantState
 
 IGNORED_REPEATS = 3
+GAP_CANDIDATES = 12
 
 Key = tuple[str, int]  # a job and the index of an operation
 
@@ -63,8 +65,8 @@ class Workshop:
         for machine, queue in self._queues.items():
             while queue and _is_over(queue[0], state):
                 queue.popleft()
-            if may_start and queue and self._can_start(queue[0], state) and queue[0].job not in taken:
-                first, number = queue[0], state.machines[machine].report.command + 1
+            if may_start and (first := self._next_to_start(machine, state, deliveries, taken)):
+                number = state.machines[machine].report.command + 1
                 command = MachineCommand(number, machine, first.job, first.index, round(first.end - first.start, 6))
                 self._commands[machine] = command
                 self._journal.write("command", machine, command)
@@ -91,9 +93,23 @@ class Workshop:
             return Readiness(view.node, max(state.time, view.release))
         return self._ends.get((job, index - 1))
 
-    def _can_start(self, operation: Operation, state: PlantState) -> bool:
-        report, job = state.machines[operation.machine].report, state.jobs[operation.job]
-        if report.down or report.phase == "running" or operation.machine in self._commands:
+    def _next_to_start(
+        self, machine: str, state: PlantState, deliveries: Mapping[Key, Delivery], taken: set[str]
+    ) -> Operation | None:
+        """The planned operation; while that is on its way, a later one that is here and fits the wait."""
+        report, queue = state.machines[machine].report, self._queues[machine]
+        if not queue or report.down or report.phase == "running" or machine in self._commands:
+            return None
+        first, delivery = queue[0], deliveries.get((queue[0].job, queue[0].index))
+        wait = (delivery.end if delivery else first.start) - state.time
+        for operation in islice(queue, GAP_CANDIDATES):
+            fits = operation is first or operation.end - operation.start <= wait
+            if fits and operation.job not in taken and self._is_here(operation, state):
+                return operation
+        return None
+
+    def _is_here(self, operation: Operation, state: PlantState) -> bool:
+        if (job := state.jobs.get(operation.job)) is None:
             return False
         here = job.done == operation.index and job.lies_at(self._docks[operation.machine])
         return here and job.release <= state.time and not self.is_busy(operation.job)

@@ -10,7 +10,7 @@ from agv_scheduler.sim.plant import Measures
 def summarise(shop: Shop, watch: RunWatch, measures: Measures | None) -> str:
     state = watch.state
     if state is None:
-        return "the fleet did not start"
+        return "it ended before the fleet had reported"
     counts = ((state.tally.late, "late"), (state.tally.cancelled, "cancelled"))
     remarks = "".join(f", {count} {word}" for count, word in counts if count)
     rows = {
