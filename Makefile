@@ -20,7 +20,10 @@ endif
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS) --editable
 
-.PHONY: demo install test test-ros lint clean
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest -p xdist.plugin
+SELECTION := not gazebo and not vda5050
+
+.PHONY: demo install install-gazebo test test-ros test-gazebo test-vda5050 lint clean
 
 demo: install
 	$(BIN)/agv-scheduler demo
@@ -28,11 +31,25 @@ demo: install
 install: $(VENV)/.installed
 	@$(BIN)/python -m agv_scheduler.cli.compile_kernels
 
-test: $(VENV)/.test install
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest -p xdist.plugin -n $(JOBS) $(PYTEST_ARGS)
+install-gazebo: $(VENV)/.installed
+	test/peers/install_gazebo
+	@$(BIN)/python -c "from agv_scheduler.sim.gazebo.server import classic_plugin; classic_plugin()"
 
-test-ros: PYTEST_ARGS += -m ros
-test-ros: test
+test: $(VENV)/.test
+	@$(BIN)/python -m agv_scheduler.cli.compile_kernels all
+	$(PYTEST) -n $(JOBS) --dist worksteal -m "$(SELECTION)" $(PYTEST_ARGS)
+
+test-ros: $(VENV)/.test install
+	$(PYTEST) -n $(JOBS) --dist worksteal -m "ros and not browser and $(SELECTION)" $(PYTEST_ARGS)
+
+test-gazebo: $(VENV)/.test install install-gazebo
+	test/peers/install_packages g++:g++ pkg-config:pkg-config /usr/share/doc/libsdformat-dev:libsdformat-dev
+	$(PYTEST) -m gazebo $(PYTEST_ARGS)
+
+test-vda5050: $(VENV)/.test install
+	test/peers/install_packages mosquitto:mosquitto npm:npm openssl:openssl
+	npm ci --silent --prefix test/peers
+	$(PYTEST) -n $(JOBS) -m vda5050 $(PYTEST_ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -41,7 +58,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf .venv .venv-* agv-demo build install log *.egg-info
+	rm -rf test/peers/node_modules .venv .venv-* agv-demo build install log *.egg-info
 
 $(VENV)/.installed: setup.py
 	@echo "Installing into $(VENV) and compiling the kernels. The first time takes about two minutes."

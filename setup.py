@@ -5,15 +5,18 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "agv_scheduler"
-NODES = ("monitor", "planner", "router", "plant", "operator")
+NODES = ("monitor", "planner", "router", "plant", "operator", "dashboard", "driver", "vda5050", "gazebo")
 
 # Community wheels. They must not be installed beside a real ROS installation.
 ROS = ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"]
 ROS_JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces==5.3.6"]
 CPSAT = ["ortools>=9.10"]
-TEST = ["pytest>=7", "pytest-xdist>=3", "hypothesis>=6", *CPSAT]
+STUDIES = ["moocore>=0.1.6", "ruptures>=1.1.9", "scipy>=1.10"]
+VDA5050 = ["paho-mqtt>=1.6"]
+FEATURES = CPSAT + STUDIES + VDA5050
+TEST = ["pytest>=7", "pytest-xdist>=3.2", "hypothesis>=6", "playwright>=1.45", *FEATURES]
 LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]
-STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx"]
+STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx", "types-openpyxl", "types-defusedxml"]
 
 setup(
     name=NAME,
@@ -22,7 +25,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[f"{NAME}*"]),
-    package_data={NAME: ["py.typed", "formats/schemas/*.json"]},
+    package_data={NAME: ["py.typed", "formats/schemas/*.json", "report/web/*", "sim/gazebo/*.cc"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -32,19 +35,25 @@ setup(
     ],
     install_requires=[
         "click>=8.0",
+        "defusedxml>=0.7",
         "jsonschema>=4.10",
         "matplotlib>=3.6",
         "networkx>=2.8",
         "numba>=0.58",
         "numpy>=1.24",
+        "openpyxl>=3.0",
         "pyyaml>=6",
+        "tornado>=6.2",
         "tqdm>=4.60",
     ],
     extras_require={
         "ros": ROS,
         "ros-jazzy": ROS_JAZZY,
         "cpsat": CPSAT,
-        "all": ROS + CPSAT,
+        "studies": STUDIES,
+        "vda5050": VDA5050,
+        "all": ROS + FEATURES,
+        "benchmarks": ["pymoo>=0.6.1", *FEATURES],
         "test": TEST,
         "lint": LINT + STUBS,
     },

@@ -1,6 +1,6 @@
 """The functions of the public Python API. Only what the package itself exports is public."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 
@@ -22,7 +22,7 @@ def load(
     path: FilePath, *, objective: Objective | None = None, vehicles: int | None = None, travel: FilePath | None = None
 ) -> Problem:
     """Read a shop, a benchmark or a text instance. `travel` names a separate matrix file."""
-    return load_problem(Path(path), objective, vehicles, None if travel is None else Path(travel))
+    return load_problem(Path(path), objective, vehicles, None if travel is None else Path(travel))[0]
 
 
 def solve(
@@ -33,17 +33,20 @@ def solve(
     solver: str = "auto",
     warm_start: Schedule | None = None,
     progress: Callable[[float, float], None] | None = None,
+    settings: Mapping[str, object] | None = None,
 ) -> Result:
     """Search until `stop`, or Ctrl-C. `progress` gets the share of the budget spent and the best objective."""
     warm_up(solver)
-    return solving.solve(problem, stop, seed, solver=solver, warm_start=warm_start, progress=progress)
+    return solving.solve(
+        problem, stop, seed, solver=solver, warm_start=warm_start, progress=progress, settings=settings
+    )
 
 
-def plot(schedule: Schedule, path: FilePath, *, title: str = "") -> None:
+def plot(schedule: Schedule, path: FilePath, *, title: str = "", critical_path: bool = False) -> None:
     """Draw a Gantt chart of machines and vehicles to a .png, .svg or .pdf file."""
     from agv_scheduler.report.gantt import save_gantt
 
-    save_gantt(schedule, Path(path), title)
+    save_gantt(schedule, Path(path), title, critical_path)
 
 
 def save_schedule(schedule: Schedule, path: FilePath) -> None:

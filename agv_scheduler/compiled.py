@@ -8,6 +8,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -35,7 +36,7 @@ def inline_kernel(function: Function) -> Function:
 def _compile(function: Function, **options: bool) -> Function:
     config: Any = numba.config
     users_folder = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
+    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
     try:
         decorate: Any = numba.njit
         return cast(Function, decorate(cache=True, nogil=True, error_model="numpy", **options)(function))
@@ -44,17 +45,29 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 @cache
-def _cache_folder(layer: str) -> str:
+def _cache_folder(package: Path) -> str:
+    """Kernels call only those of their own package, and of the `core` package beside it."""
     digest = hashlib.sha256()
-    for source in [Path(__file__), *sorted((Path(__file__).parent / layer).rglob("*.py"))]:
+    for source in [Path(__file__), *sorted(package.glob("*.py")), *sorted(package.parent.glob("core/*.py"))]:
         text = source.read_bytes()
         if b"kernel" in text or b"NamedTuple" in text:
             digest.update(text)
     caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or caches)
-    folder = root / "agv_scheduler" / f"{layer}-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return tempfile.mkdtemp(prefix="agv_scheduler-")
-    return str(folder)
+    name = f"{package.name}-{digest.hexdigest()[:16]}"
+    for root in (os.environ.get("NUMBA_CACHE_DIR") or caches, _private_temporary_folder):
+        with suppress(OSError):
+            folder = Path(root() if callable(root) else root) / "agv_scheduler" / name
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return str(folder)
+    return tempfile.mkdtemp(prefix="agv_scheduler-")
+
+
+def _private_temporary_folder() -> Path:
+    """For a user without a writable home. Cached code is run, so nobody else may be able to write there."""
+    folder = Path(tempfile.gettempdir()) / f"agv_scheduler-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(folder)
+    return folder

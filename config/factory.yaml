@@ -1,17 +1,19 @@
 # The demo factory: 8 machines, 6 vehicles, 2 chargers, and 30 jobs in three batches.
 format: agv-shop/1
+name: Demo factory
 map: ../maps/factory.yaml
 source: raw
 sink: finished
-machines:
-  Saw1: {node: saw1}
-  Saw2: {node: saw2}
-  Lathe1: {node: lathe1}
-  Lathe2: {node: lathe2}
-  Mill1: {node: mill1}
-  Mill2: {node: mill2}
-  Drill: {node: drill}
-  Grinder: {node: grinder}
+machines:  # power in W, and costs per hour of work; they count only with `weights`, or in `study front`
+  Saw1: {node: saw1, power: 4000, cost: 30, waste_cost: 4}
+  Saw2: {node: saw2, power: 2500, cost: 42, waste_cost: 3}
+  Lathe1: {node: lathe1, power: 11000, cost: 55, waste_cost: 9}
+  Lathe2: {node: lathe2, power: 7000, cost: 70, waste_cost: 6}
+  Mill1: {node: mill1, power: 15000, cost: 80, waste_cost: 12}
+  Mill2: {node: mill2, power: 9500, cost: 105, waste_cost: 8}
+  Drill: {node: drill, power: 3000, cost: 25, waste_cost: 3}
+  Grinder: {node: grinder, power: 8000, cost: 60, waste_cost: 15}
+power: {plant: 6000}
 chargers: [c1, c2]
 parking: [p1, p2, p3, p4, p5, p6, p7]
 vehicle_model:

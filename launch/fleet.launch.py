@@ -7,9 +7,12 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable
 from launch_ros.actions import Node
 
+from agv_scheduler.dashboard.address import DEFAULT_ADDRESS
+from agv_scheduler.formats.document import read_document
+from agv_scheduler.formats.shop_file import parse_shop
+from agv_scheduler.model.links import PLANTS
 from agv_scheduler.nodes.description import (
     PACKAGE,
-    PLANTS,
     FleetOptions,
     default_state_folder,
     describe_fleet,
@@ -25,6 +28,10 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("plant", default_value="sim", choices=list(PLANTS)),
             DeclareLaunchArgument("solver", default_value="auto", choices=list(SOLVERS)),
             DeclareLaunchArgument("events", default_value="", description="Path of an events file to play."),
+            DeclareLaunchArgument("orders", default_value="", description="Path of a sheet of orders."),
+            DeclareLaunchArgument("calls", default_value="", description="Path of a sheet of material calls."),
+            DeclareLaunchArgument("simulate_machines", default_value="false", choices=["true", "false"]),
+            DeclareLaunchArgument("dashboard", default_value=DEFAULT_ADDRESS, description="HOST:PORT, or off."),
             DeclareLaunchArgument("trace", default_value="", description="Path of the trace to write."),
             DeclareLaunchArgument("state", default_value="", description="Folder of the journals."),
             DeclareLaunchArgument("speed", default_value="1", description="Simulated seconds per wall second."),
@@ -44,27 +51,30 @@ def _fleet(context: LaunchContext) -> list[Action]:
         seed=int(given["seed"]),
         speed=float(given["speed"]),
         noise=float(given["noise"]),
+        simulate_machines=given["simulate_machines"] == "true",
+        dashboard=given["dashboard"],
         **{
             key: str(Path(given[key]).expanduser().resolve())
-            for key in ("shop", "events", "trace", "state")
+            for key in ("shop", "events", "orders", "calls", "trace", "state")
             if given[key]
         },
     )
-    if options.plant == "ros" and not options.state:
+    if not (options.is_simulated or options.state):
         options = replace(options, state=str(default_state_folder(Path(options.shop))))
-    variables = {} if options.plant == "ros" else isolation()
+    variables = isolation() if options.is_simulated else {}
     return [
         *(SetEnvironmentVariable(name, value) for name, value in variables.items()),
         *(
             Node(
                 package=PACKAGE,
                 executable=node.executable,
+                name=node.name,
                 namespace=given["namespace"],
                 parameters=[node.parameters],
                 output="screen",
-                respawn=bool(options.state),
+                respawn=bool(options.state) and node.kind != "gazebo",
                 respawn_delay=1.0,
             )
-            for node in describe_fleet(options)
+            for node in describe_fleet(options, parse_shop(read_document(Path(options.shop))))
         ),
     ]

@@ -108,7 +108,7 @@ def children(process):
     found = {}
     for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split():
         words = Path(f"/proc/{pid}/cmdline").read_text().split("\0")
-        found |= {word.split(".")[-1].removesuffix("_node"): int(pid) for word in words if word.endswith("_node")}
+        found |= {word.removeprefix("__node:="): int(pid) for word in words if word.startswith("__node:=")}
     return found
 
 

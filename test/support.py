@@ -3,6 +3,7 @@
 import copy
 import importlib
 import json
+import os
 import subprocess
 import sys
 from contextlib import closing
@@ -25,6 +26,12 @@ COMMAND = [sys.executable, "-m", "agv_scheduler"]
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data and checkers in ../shared are absent")
 
 
+def need(present, how):
+    """Skip, saying how to install what is missing. CI may not skip."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(how)
+
+
 def checker(name):
     sys.path.insert(0, str(SHARED / "tools"))
     try:
@@ -33,8 +40,8 @@ def checker(name):
         sys.path.pop(0)
 
 
-def command(*arguments, **options):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+def command(*arguments, timeout=300, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options)
 
 
 def small_plant(events=(), **changes):

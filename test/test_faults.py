@@ -179,7 +179,7 @@ def test_a_vehicle_that_is_not_located_is_named_and_joins_once_corrected(tmp_pat
             run.restart("router")
         run.link = lambda messages, now: [*map(lose_pose, messages)] if now < 40 else messages
         if run.plant.time < 40:
-            pose, frame = (Pose(0, 10, 0), "map") if fault == "off the map" else (Pose(0, 8, 0), "odom")
+            pose, frame = (Pose(0, 10, 0), "") if fault == "off the map" else (Pose(0, 8, 0), "'odom', not 'map'")
             run.monitor.on_pose("agv2", pose, run.plant.time, frame)
 
     def lose_pose(message):

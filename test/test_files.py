@@ -10,8 +10,9 @@ from jsonschema import Draft202012Validator
 from agv_scheduler.formats.benchmark import parse_benchmark
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.events import decode_event, encode_event, parse_script
+from agv_scheduler.formats.maps.files import parse_map
 from agv_scheduler.formats.schema import SCHEMAS
-from agv_scheduler.formats.shop_file import parse_map, parse_shop
+from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.formats.wire import decode, encode
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.schedule import LiveSchedule, Transport

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from agv_scheduler.fleet.offline import shop_problem
-from agv_scheduler.fleet.rehearsal import objective_after_routing
+from agv_scheduler.fleet.rehearsal import rehearse
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.schedule import Operation, Schedule
 from agv_scheduler.model.shop import Job
@@ -65,10 +65,10 @@ def test_a_rehearsal_sees_the_queue_at_a_dock_that_the_solver_does_not(tmp_path)
     points, shut = {place: site.point_of[place] for place in problem.places}, site.network.no_arcs()
     plan = repair(problem, Schedule(0, tuple(Operation(name, 0, "M1", 0, 0) for name in "AB")))
     assert len({trip.vehicle for trip in plan.schedule.transports}) == 2
-    assert objective_after_routing(site, problem, plan.schedule, points, shut) > plan.objective + 4
+    assert rehearse(site, points, shut, problem, plan.schedule).makespan > plan.objective + 4
     alone = replace(problem, jobs=problem.jobs[:1])
     plan = repair(alone, Schedule(0))
-    assert objective_after_routing(site, alone, plan.schedule, points, shut) == pytest.approx(plan.objective)
+    assert rehearse(site, points, shut, alone, plan.schedule).makespan == pytest.approx(plan.objective)
 
 
 def test_a_large_fleet_is_not_sent_to_the_source_all_at_once(tmp_path):

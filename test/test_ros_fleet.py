@@ -17,8 +17,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
+from agv_scheduler.formats.names import topic_of
 from agv_scheduler.formats.schema import conform
-from agv_scheduler.nodes.topics import topic_of
 from ros_support import LATCHED, children, client, fleet, is_alive, read_until
 from support import PROJECT, SHARED, checker, command, small_plant
 
@@ -64,7 +64,7 @@ def test_a_client_reports_a_machine_down_and_sees_a_schedule_without_it_and_time
         outside.schedule_where(lambda schedule: "requested" in schedule["reasons"])
 
         nodes = children(up)
-        assert set(nodes) == {"monitor", "planner", "router", "plant"}
+        assert set(nodes) == {"monitor", "planner", "router", "plant", "dashboard"}
         read_until(up, "the fleet is running")
         up.send_signal(signal.SIGINT)
         output = up.communicate(timeout=30)[0]

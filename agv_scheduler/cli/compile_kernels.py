@@ -1,14 +1,30 @@
-"""Fills the cache of compiled code, so that the first real command starts at once. The Makefile runs this."""
+"""Fills the cache of compiled code, so that the first real command starts at once. The Makefile runs this.
 
+With the argument `all`, the published methods are compiled too, rather than on their first use.
+"""
+
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from agv_scheduler.cli.files import bundled, load_site
 from agv_scheduler.formats.document import read_document
-from agv_scheduler.solvers import warm_up
+from agv_scheduler.solvers import DELIVERY_MODULES, warm_up
+from agv_scheduler.solvers.delivery import plan
 from agv_scheduler.traffic import timetable
+
+
+def _compile(everything: bool) -> None:
+    warm_up.warm_up()
+    if everything:
+        for name in DELIVERY_MODULES:
+            plan.warm_up(name)
+        warm_up.warm_up("insga2")
+
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(1) as pool:
-        solvers = pool.submit(warm_up.warm_up)
+        solvers = pool.submit(_compile, sys.argv[1:2] == ["all"])
         timetable.warm_up(load_site(read_document(bundled("laboratory.yaml"))).network)
+        for name in ("iga", "hga", "ivndga") if sys.argv[1:2] == ["all"] else ():
+            warm_up.warm_up(name)
         solvers.result()

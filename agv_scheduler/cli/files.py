@@ -1,15 +1,21 @@
 """Finds, reads and writes the files that commands name."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
-from agv_scheduler.formats.document import Document, read_document
-from agv_scheduler.formats.events import parse_script
-from agv_scheduler.formats.shop_file import parse_shop
+from agv_scheduler.fleet.offline import load_problem
+from agv_scheduler.formats.document import Document
+from agv_scheduler.formats.events import read_script
+from agv_scheduler.formats.maps.draft import Choice
+from agv_scheduler.formats.maps.files import open_map, parse_map
+from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import Event
+from agv_scheduler.model.lane_map import LaneMap
+from agv_scheduler.model.problem import Objective, Problem
 from agv_scheduler.traffic.site import Site
 
 
@@ -23,8 +29,38 @@ def bundled(name: str) -> Path:
     raise InputError("is missing from this installation; install the package again", origin=f"config/{name}")
 
 
-def load_site(document: Document) -> Site:
-    shop = parse_shop(document)
+def printable(line: str) -> str:
+    """Names come from files and from whoever sends events, and must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line).rstrip()
+
+
+def tell_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        click.echo(f"note: {printable(note)}", err=True)
+
+
+def load_map(path: Path, level: str, graph: str) -> LaneMap:
+    lane_map = parse_map(open_map(path), Choice(level, graph))
+    tell_notes(lane_map.notes)
+    return lane_map
+
+
+def load_offline(
+    path: Path,
+    objective: Objective | None = None,
+    vehicles: int | None = None,
+    travel: Path | None = None,
+    extras: ShopExtras | None = None,
+    quietly: bool = False,
+) -> tuple[Problem, Site | None]:
+    problem, site = load_problem(path, objective, vehicles, travel, extras)
+    tell_notes(site.shop.notes if site and not quietly else ())
+    return problem, site
+
+
+def load_site(document: Document, extras: ShopExtras | None = None) -> Site:
+    shop = parse_shop(document, extras)
+    tell_notes(shop.notes)
     with document.blamed():
         site = Site(shop)
     for why in site.unusable_parking.values():
@@ -32,12 +68,9 @@ def load_site(document: Document) -> Site:
     return site
 
 
-def load_script(path: Path | None, site: Site) -> list[Event]:
-    if path is None:
-        return []
-    document = read_document(path)
-    script = parse_script(document, site.shop)
-    with document.blamed():
+def load_script(path: Path | None, site: Site, calls: Path | None = None) -> list[Event]:
+    script = read_script(site.shop, path, calls)
+    with Document(path or Path(), None).blamed():
         for event in script:
             if event.job:
                 site.check_job(event.job, ("events", event.job.id))
@@ -56,3 +89,30 @@ def require_writable(output: Path | None, *inputs: Path | None) -> None:
         raise InputError(f"cannot be written: there is no folder {str(output.parent)!r}", origin=str(output))
     if not os.access(output if output.exists() else output.parent, os.W_OK):
         raise InputError("cannot be written: permission denied", origin=str(output))
+
+
+def require_chart(output: Path | None, *inputs: Path | None) -> None:
+    require_writable(output, *inputs)
+    if output and output.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError("a chart's name must end in .png, .svg or .pdf", origin=str(output))
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be made: {error.strerror}; give another with --out", origin=str(folder)) from None
+
+
+def write_or_print(text: str, out: Path | None) -> None:
+    """A result that cannot be written is printed, so that it is not lost."""
+    if out is None:
+        click.echo(text)
+        return
+    try:
+        out.write_text(text + "\n", encoding="utf-8")
+    except OSError as error:
+        click.echo(text)
+        raise InputError(
+            f"cannot be written: {error.strerror}; the result is on standard output", origin=str(out)
+        ) from None

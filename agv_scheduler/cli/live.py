@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import secrets
 import tempfile
 from contextlib import closing
 from dataclasses import replace
@@ -9,14 +10,21 @@ from pathlib import Path
 
 import click
 
+from agv_scheduler.cli.files import load_script, load_site, require_writable
 from agv_scheduler.cli.progress import RunDisplay, conclude
 from agv_scheduler.cli.supervisor import Supervisor, ros_arguments
+from agv_scheduler.dashboard.address import DEFAULT_ADDRESS, TOKEN_VARIABLE, Address, is_loopback
 from agv_scheduler.fleet.run_watch import RunWatch
+from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.journal import Journal
+from agv_scheduler.formats.shop_file import ShopExtras
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.nodes.description import FleetOptions, default_state_folder, describe_fleet, isolation
+from agv_scheduler.sim.gazebo.server import require_gazebo
 from agv_scheduler.sim.plant import World
+from agv_scheduler.solvers.solve import load_method
 from agv_scheduler.traffic.site import Site
+from agv_scheduler.vehicles.vda5050.broker import require_broker
 
 
 def require_ros() -> None:
@@ -27,35 +35,81 @@ def require_ros() -> None:
         )
 
 
-def run_live(site: Site, options: FleetOptions, until_done: bool) -> bool:
-    """Return whether the plant got under way."""
-    simulated = options.plant == "sim"
-    if simulated:
+def run_live(options: FleetOptions, report: Path | None, until_done: bool) -> None:
+    site = _prepare(options, report)
+    if options.is_simulated:
         os.environ.update(isolation())
         click.echo(f"Simulating on this computer only, with ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}", err=True)
     with tempfile.TemporaryDirectory(prefix="agv-scheduler-") as scratch:
         state = _state_folder(options, Path(scratch))
-        described = describe_fleet(replace(options, state=str(state)), len(site.shop.vehicles))
-        nodes = {node.name: node for node in described}
-        arguments = ros_arguments(nodes.pop("operator"), Path(scratch))
-        with Supervisor(list(nodes.values()), Path(scratch)) as supervisor:
-            watch = _follow(supervisor, arguments, until_done)
+        described = describe_fleet(
+            replace(options, state=str(state), dashboard=_dashboard(options.dashboard)), site.shop
+        )
+        operator = next(node for node in described if node.kind == "operator")
+        operator.parameters["frames"] = bool(report)
+        with Supervisor([node for node in described if node is not operator], Path(scratch)) as supervisor:
+            watch = _follow(supervisor, ros_arguments(operator, Path(scratch)), until_done)
         if supervisor.failure:
             raise supervisor.failure
         measures = None
-        if simulated and watch.state:
+        if options.is_simulated and watch.state:
             with closing(Journal(state / "plant.sqlite")) as journal:
                 measures = next((world.measures for world in journal.read("world", World).values()), None)
-    conclude(site.shop, watch, measures, until_done)
-    return bool(watch.state and watch.state.time > 0)
+    conclude(site, watch, measures, report, until_done)
+
+
+def _prepare(options: FleetOptions, report: Path | None) -> Site:
+    """Refuse all that can be refused before any node starts."""
+    shop, events, calls, orders, trace = (
+        Path(name) if name else None
+        for name in (options.shop, options.events, options.calls, options.orders, options.trace)
+    )
+    document = read_document(Path(options.shop))
+    site = load_site(document, ShopExtras(options.orders, options.weights))
+    load_script(events, site, calls)
+    for output in (trace, report):
+        require_writable(output, shop, events, calls, orders)
+    require_ros()
+    load_method(options.solver)
+    if options.plant == "gazebo":
+        require_gazebo()
+    if any(site.shop.link_of(name, options.plant).interface == "vda5050" for name in site.shop.vehicles):
+        broker = site.shop.broker
+        with document.blamed():
+            require_broker(broker)
+        if broker.username and not broker.tls and not is_loopback(broker.host):
+            click.echo("warning: without TLS, the broker's password crosses the network in the clear", err=True)
+    return site
+
+
+def _dashboard(given: str) -> str:
+    """Settle the port and the token, and print the link."""
+    if given == "off":
+        return given
+    address = Address.parse(given or DEFAULT_ADDRESS)
+    fragment = ""
+    if not is_loopback(address.host) and not os.environ.get(TOKEN_VARIABLE):
+        os.environ[TOKEN_VARIABLE] = token = secrets.token_urlsafe(18)
+        fragment = f"#token={token}"
+    address.token()
+    try:
+        probe = address.listen()
+    except InputError:
+        if given:
+            raise
+        probe = address._replace(port=0).listen()
+    with probe:
+        address = address._replace(port=probe.getsockname()[1])
+    click.echo(f"Dashboard: {address.link}{fragment}", err=True)
+    return str(address)
 
 
 def _state_folder(options: FleetOptions, scratch: Path) -> Path:
-    if options.plant == "sim" and not options.state:
+    if options.is_simulated and not options.state:
         return scratch / "state"
     folder = Path(options.state) if options.state else default_state_folder(Path(options.shop))
     resuming, was_simulated = (folder / "monitor.sqlite").exists(), (folder / "plant.sqlite").exists()
-    if resuming and was_simulated != (options.plant == "sim"):
+    if resuming and was_simulated != options.is_simulated:
         cause = f"holds the state of a {'simulated' if was_simulated else 'real'} plant; give another with --state"
         raise InputError(cause, origin=str(folder))
     click.echo(f"{'Resuming from' if resuming else 'Keeping the journal in'} {folder}", err=True)

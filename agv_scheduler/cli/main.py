@@ -5,14 +5,18 @@ import sys
 import click
 
 from agv_scheduler.cli.check import check
+from agv_scheduler.cli.deliver import deliver
 from agv_scheduler.cli.remote import send, status
 from agv_scheduler.cli.run import demo, simulate, up
 from agv_scheduler.cli.solve import solve
+from agv_scheduler.cli.start import convert, init, world
+from agv_scheduler.cli.study import study
 from agv_scheduler.model.errors import InputError, NoPlanError
 
 
 @click.group(
-    commands=[demo, up, simulate, solve, check, send, status], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[demo, init, convert, check, solve, deliver, study, simulate, up, send, status, world],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="agv_scheduler")
 def commands() -> None:

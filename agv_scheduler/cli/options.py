@@ -1,12 +1,15 @@
 """Options that several commands share. Commands import the heavy layers only when they run."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from agv_scheduler.solvers import SOLVERS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
 
 FILE = click.Path(path_type=Path)
 
@@ -23,4 +26,36 @@ events = click.option("--events", type=FILE, help="An events file to play.")
 trace = click.option("--trace", type=FILE, help="Write the simulated plant's ground truth here.")
 noise = click.option(
     "--noise", type=Finite(0), default=0.0, help="Drives and operations take up to this fraction longer, at random."
+)
+orders = click.option("--orders", type=FILE, help="A CSV or xlsx sheet of orders, on top of the shop's jobs.")
+calls = click.option("--calls", type=FILE, help="A CSV or xlsx sheet of material calls to play.")
+weights = click.option("--weights", default="", metavar="time=A,energy=B,cost=C", help="In place of the shop's.")
+report = click.option("--report", type=FILE, help="Write an HTML report of the run here.")
+dashboard = click.option("--dashboard", metavar="[HOST:]PORT|off", help="Where to serve it.  [default: a free port]")
+level = click.option("--level", default="", help="The level or layout of a foreign map.  [default: the largest]")
+graph = click.option("--graph", default="", help="Its graph or vehicle type.  [default: the largest]")
+iterations = click.option(
+    "--iterations", type=click.IntRange(0), metavar="N", help="Stop after N moves; a seed then repeats."
+)
+
+
+def time_limit(default: float, what: str = "the search") -> Callable[[Command], Command]:
+    return click.option(
+        "--time-limit", type=Finite(0), metavar="S", help=f"Wall seconds for {what}.  [default: {default:g}]"
+    )
+
+
+def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, object]:
+    if odd := next((pair for pair in given if "=" not in pair), None):
+        raise click.BadParameter(f"expected KEY=VALUE, found {odd!r}.")
+    return {key: value for key, _, value in (pair.partition("=") for pair in given)}
+
+
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_pairs,
+    help="A parameter or switch of the method.",
 )

@@ -1,6 +1,7 @@
 """Shows a run as it goes, and how it ended."""
 
 import sys
+from pathlib import Path
 from types import TracebackType
 
 import click
@@ -8,9 +9,10 @@ from tqdm import tqdm
 
 from agv_scheduler.fleet.run_watch import RunWatch
 from agv_scheduler.model.errors import NoPlanError
-from agv_scheduler.model.shop import Shop
-from agv_scheduler.report.summary import summarise
+from agv_scheduler.report.html_report import save_report
+from agv_scheduler.report.summary import summary_rows
 from agv_scheduler.sim.plant import Measures
+from agv_scheduler.traffic.site import Site
 
 ROUTINE_REASONS = {"drift", "deviation"}
 
@@ -44,8 +46,12 @@ class RunDisplay:
             self._bar.update(state.tally.done - self._bar.n)
 
 
-def conclude(shop: Shop, watch: RunWatch, measures: Measures | None, until_done: bool) -> None:
-    click.echo(summarise(shop, watch, measures))
+def conclude(site: Site, watch: RunWatch, measures: Measures | None, report: Path | None, until_done: bool) -> None:
+    rows = summary_rows(site, watch, measures)
+    click.echo("\n".join(f"{label:<18}{text}" for label, text in rows.items()))
+    if report:
+        save_report(site, watch, measures, report)
+        click.echo(f"{'report':<18}{report}")
     if until_done and (hopeless := watch.hopeless_jobs()):
         by_reason: dict[str, list[str]] = {}
         for job, why in hopeless.items():

@@ -1,104 +1,113 @@
 """`solve`: one offline plan."""
 
 import json
-import signal
-import sys
-import threading
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
-from tqdm import tqdm
 
 from agv_scheduler.cli import options
+from agv_scheduler.cli.searching import stop_after, watched
 from agv_scheduler.formats.wire import encode
 from agv_scheduler.model.errors import InputError, NoPlanError
 from agv_scheduler.model.problem import OBJECTIVES, Objective, Problem
-from agv_scheduler.solvers.budget import Stop
-from agv_scheduler.solvers.result import Result
+from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.solvers.validate import validate
+
+if TYPE_CHECKING:
+    from agv_scheduler.traffic.site import Site
 
 DEFAULT_SECONDS = 5.0
 
-
-@click.command()
-@click.argument("file", type=options.FILE)
-@click.option(
+objective = click.option(
     "--objective",
     type=click.Choice(OBJECTIVES),
     help="[default: makespan for a benchmark; for a shop exit-time, or tardiness if it has due times]",
 )
+
+
+@click.command()
+@click.argument("file", type=options.FILE)
+@objective
 @click.option("--vehicles", type=int, metavar="N", help="Plan for this many vehicles.")
 @click.option("--travel", type=options.FILE, help="A travel matrix for a text instance.")
-@click.option("--time-limit", type=options.Finite(0), metavar="S", help="Wall seconds for the search.  [default: 5]")
-@click.option("--iterations", type=click.IntRange(0), metavar="N", help="Stop after N moves; a seed then repeats.")
-@click.option("--out", type=options.FILE, help="Write the schedule here, not to standard output.")
+@options.orders
+@options.weights
+@options.time_limit(DEFAULT_SECONDS)
+@options.iterations
+@click.option("--out", type=options.FILE, help="Write the schedule here, as JSON or .csv, not to standard output.")
 @click.option("--gantt", type=options.FILE, help="Draw a Gantt chart: a .png, .svg or .pdf file.")
+@click.option("--critical-path", is_flag=True, help="Highlight it on the Gantt chart.")
+@click.option("--windows", type=options.FILE, help="Route the plan, and draw each lane's time windows.")
 @options.solver
+@options.settings
 @options.seed
 def solve(
     file: Path,
     objective: Objective | None,
     vehicles: int | None,
     travel: Path | None,
+    orders: Path | None,
+    weights: str,
     time_limit: float | None,
     iterations: int | None,
     out: Path | None,
     gantt: Path | None,
+    critical_path: bool,
+    windows: Path | None,
     solver: str,
+    settings: dict[str, object],
     seed: int,
 ) -> None:
     """Plan a shop, benchmark or text instance offline. Ctrl-C keeps the best plan so far."""
     from agv_scheduler import api
-    from agv_scheduler.cli.files import require_writable
+    from agv_scheduler.cli.files import load_offline, require_chart, require_writable
+    from agv_scheduler.formats.shop_file import ShopExtras
+    from agv_scheduler.report.measures import assess_plan
+    from agv_scheduler.solvers.warm_up import warm_up
 
-    problem = api.load(file, objective=objective, vehicles=vehicles, travel=travel)
-    for output in (out, gantt):
-        require_writable(output, file, travel)
-    if gantt and gantt.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError("a chart's name must end in .png, .svg or .pdf", origin=str(gantt))
-    seconds = DEFAULT_SECONDS if time_limit is None and iterations is None else time_limit
-    result = _search(problem, seconds, iterations, solver, seed)
-    for note in result.notes:
+    problem, site = load_offline(file, objective, vehicles, travel, ShopExtras(str(orders or ""), weights))
+    require_writable(out, file, travel, orders)
+    require_chart(gantt, file, travel)
+    require_chart(windows, file, travel)
+    if windows and not site:
+        raise InputError("has no lanes, so there are no time windows to draw", origin=str(file))
+    warm_up(solver)
+    with watched(stop := stop_after(time_limit, iterations, DEFAULT_SECONDS)) as show:
+        result = api.solve(problem, stop, seed, solver=solver, progress=show, settings=settings)
+    for note in (*result.notes, *["djaya plans delivery tours; auto planned these jobs"] * (solver == "djaya")):
         click.echo(f"note: {note}", err=True)
     if faults := validate(problem, result.schedule):
         raise NoPlanError(f"no feasible plan was found for {file}: {faults[0]}")
-    _write(result, out)
+    write_schedule(
+        result.schedule, out, {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "gap")}
+    )
     if gantt:
-        api.plot(result.schedule, gantt)
+        api.plot(result.schedule, gantt, critical_path=critical_path)
+    if windows and site:
+        _draw_windows(site, problem, result.schedule, windows)
+    six, bottleneck = assess_plan(problem, result.schedule)
+    click.echo(f"{six}\nbottleneck: {bottleneck}", err=True)
+    name = "weighted objective" if problem.weights else problem.objective
     quality = f"{result.status}, lower bound {result.lower_bound:.6g}, gap {result.gap:.1%}"
-    click.echo(f"{problem.objective} {result.objective:.10g} ({quality}) after {result.runtime:.2f} s", err=out is None)
+    click.echo(f"{name} {result.objective:.10g} ({quality}) after {result.runtime:.2f} s", err=out is None)
 
 
-def _search(problem: Problem, seconds: float | None, iterations: int | None, solver: str, seed: int) -> Result:
-    from agv_scheduler import api
-    from agv_scheduler.solvers.warm_up import warm_up
+def write_schedule(schedule: Schedule, out: Path | None, extras: dict[str, object]) -> None:
+    from agv_scheduler.cli.files import write_or_print
+    from agv_scheduler.formats.order_sheets import write_schedule_csv
 
-    warm_up(solver)
-    cancel = threading.Event()
-    handler = signal.signal(signal.SIGINT, lambda *_: cancel.set())
-    # A terminal gets a moving bar, and a log a line every few seconds.
-    pause = 0.1 if sys.stderr.isatty() else 2.0
-    layout = "{percentage:3.0f}% {bar:30} {desc}"
-    with tqdm(total=1.0, bar_format=layout, leave=False, mininterval=pause, miniters=0, delay=pause) as bar:
-
-        def show(spent: float, best: float) -> None:
-            bar.set_description_str(f"best {best:.6g}", refresh=False)
-            bar.update(spent - bar.n)
-
-        result = api.solve(problem, Stop(seconds, iterations, cancel), seed, solver=solver, progress=show)
-    signal.signal(signal.SIGINT, handler)
-    return result
+    if out and out.suffix.lower() == ".csv":
+        write_schedule_csv(schedule, out)
+    else:
+        write_or_print(json.dumps(json.loads(encode(schedule)) | extras, indent=1), out)
 
 
-def _write(result: Result, out: Path | None) -> None:
-    quality = {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "gap")}
-    text = json.dumps(json.loads(encode(result.schedule)) | quality, indent=1)
-    if out is None:
-        click.echo(text)
-        return
-    try:
-        out.write_text(text + "\n", encoding="utf-8")
-    except OSError as error:
-        click.echo(text)
-        cause = f"cannot be written: {error.strerror}; the schedule is on standard output"
-        raise InputError(cause, origin=str(out)) from None
+def _draw_windows(site: "Site", problem: Problem, schedule: Schedule, path: Path) -> None:
+    from agv_scheduler.fleet.routed_plan import route_plan
+    from agv_scheduler.report.charts import save_windows
+
+    if (routed := route_plan(site, problem, schedule)) is None:
+        raise NoPlanError(f"the plan cannot be routed: there are {len(site.parking)} places to park")
+    save_windows(routed.windows(site), site.shop.lane_map, path)
+    click.echo(f"on conflict-free routes, the plan ends at {routed.schedule.makespan:.6g}", err=True)

@@ -27,7 +27,7 @@ def ros_arguments(node: NodeDescription, folder: Path) -> list[str]:
     lines = [f"    {key}: {_scalar(value)}" for key, value in node.parameters.items()]
     path = folder / f"{node.name}.yaml"
     path.write_text("\n".join(["/**:", "  ros__parameters:", *lines, ""]), encoding="utf-8")
-    return ["--ros-args", "--params-file", str(path), "--disable-external-lib-logs"]
+    return ["--ros-args", "--remap", f"__node:={node.name}", "--params-file", str(path), "--disable-external-lib-logs"]
 
 
 def _scalar(value: object) -> str:
@@ -67,7 +67,10 @@ class Supervisor:
                 continue
             crashed = status not in (0, -signal.SIGKILL, -signal.SIGTERM) and time.monotonic() - born < SHORT_LIFE
             self._crashes[name] = self._crashes[name] + 1 if crashed else 0
-            if status == BAD_INPUT:
+            if name == "dashboard" and (status == BAD_INPUT or self._crashes[name] >= MOST_CRASHES):
+                click.echo("the dashboard cannot run; the fleet goes on without it", err=True)
+                del self._running[name]
+            elif status == BAD_INPUT:
                 self.failure = InputError(f"the {name} node refused to run, for the reason above")
             elif self._crashes[name] >= MOST_CRASHES:
                 self.failure = NoPlanError(f"the {name} node crashed {MOST_CRASHES} times in a row")

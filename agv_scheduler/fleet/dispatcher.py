@@ -6,9 +6,10 @@ from collections import defaultdict, deque
 from agv_scheduler.fleet.energy import CUSHION, NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard
 from agv_scheduler.fleet.floor import Floor
 from agv_scheduler.fleet.mission import Mission
+from agv_scheduler.fleet.tour_guide import TourGuide
 from agv_scheduler.fleet.workshop import Readiness, Workshop
 from agv_scheduler.model.commands import Errand
-from agv_scheduler.model.schedule import Charge, Schedule, Transport
+from agv_scheduler.model.schedule import Charge, LiveSchedule, Transport
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.site import Site
@@ -30,13 +31,15 @@ class Dispatcher:
     def __init__(self, site: Site, floor: Floor, workshop: Workshop) -> None:
         self._site, self._timetable, self._missions, self._workshop = site, floor.timetable, floor.missions, workshop
         self._guard = EnergyGuard(site, site.battery, floor) if site.battery else None
+        self._guide = TourGuide(site.shop)
         self._handling = site.shop.vehicle_model.handling_time
         self._trips: dict[str, deque[Transport]] = defaultdict(deque)
         self._planned_before: dict[Transport, Charge] = {}
         self._takers: dict[tuple[str, int], Mission] = {}
         self._state: PlantState
 
-    def follow(self, schedule: Schedule) -> None:
+    def follow(self, schedule: LiveSchedule) -> None:
+        self._guide.follow(schedule.tours)
         self._trips = defaultdict(deque)
         for trip in schedule.transports:
             self._trips[trip.vehicle].append(trip)
@@ -53,7 +56,7 @@ class Dispatcher:
                 step = self._timetable.step(mission.row, action.step)
                 if action.type == "charge" and self._guard:
                     step["dwell"] = self._guard.charge_time(mission, mission.errand, state.time)
-                elif action.type == "pick" and not action.released:
+                elif action.type == "pick" and not action.released and not mission.errand.action:
                     ready = self._workshop.readiness(action.job, mission.errand.index, state)
                     step["not_before"] = ready.time if ready else 0.0
 
@@ -61,7 +64,7 @@ class Dispatcher:
         self._state = state
         self._takers = {(m.errand.job, m.errand.index): m for m in self._missions if m.errand}
         for mission in sorted(self._missions, key=lambda mission: mission.level):
-            if mission.actions and mission.actions[0].type == "drop" and not mission.view.report.load:
+            if mission.actions and mission.actions[0].type in ("drop", "unload") and not mission.view.report.load:
                 mission.abandon()  # The load was taken off by hand.
             if mission.committed:
                 continue
@@ -81,7 +84,7 @@ class Dispatcher:
                     mission.release_action()
 
     def _can_do(self, mission: Mission, errand: Errand) -> bool:
-        if mission.actions[0].type != "pick":
+        if mission.actions[0].type != "pick" or errand.action:
             return True
         job = self._state.jobs.get(errand.job)
         if not job or job.done != errand.index or job.release > self._state.time:
@@ -95,6 +98,8 @@ class Dispatcher:
             return True
         if mission.benched and not mission.picked:
             return False
+        if errand.action:
+            return [errand] == self._guide.errands(mission, self._state)[:1]
         planned = self._next_trip(mission)
         same_trip = planned is not None and (planned.job, planned.index) == (errand.job, errand.index)
         if mission.picked:
@@ -134,6 +139,9 @@ class Dispatcher:
         return other is not mission and other.errand is not None and other.errand.job == trip.job
 
     def _start_next(self, mission: Mission) -> None:
+        if stops := self._guide.errands(mission, self._state):
+            self._continue_tour(mission, stops)
+            return
         trip, now = self._next_trip(mission), self._state.time
         if load := mission.view.report.load:
             self._deliver(mission, load, trip)
@@ -163,6 +171,19 @@ class Dispatcher:
         elif mission.level < UNPLANNED_LEVEL:
             level = self._guard.unplanned_level(mission, self._trips[mission.name])
             self._go_charge(self._guard, mission, errand, max(level, mission.level + 2 * CUSHION))
+
+    def _continue_tour(self, mission: Mission, stops: list[Errand]) -> None:
+        """A tour starts with the charge for all of it. On the way, there must be enough for the next stop."""
+        ahead = [(stop.target, self._handling + stop.duration) for stop in stops]
+        if self._guard:
+            needed = self._guard.level_for_stops(
+                mission, ahead[:1] if mission.view.report.load else ahead, self._state.time
+            )
+            if mission.level < needed and not (mission.charged and mission.level > needed - CUSHION):
+                self._go_charge(self._guard, mission, None, needed + CUSHION)
+                return
+        if found := self._find(mission, stops[0]):
+            mission.book(found, stops[0])
 
     def _deliver(self, mission: Mission, load: str, trip: Transport | None) -> None:
         """A load that the plan has no use for goes to the nearest dock, to free the vehicle.
@@ -265,8 +286,8 @@ class Dispatcher:
             return [
                 Stop(target, dwell=self._guard.charge_time(mission, errand, self._state.time) if self._guard else 0)
             ]
-        drop = Stop(target, dwell=self._handling)
-        if mission.view.report.load:
+        drop = Stop(target, dwell=self._handling + errand.duration)
+        if mission.view.report.load or errand.action:
             return [drop]
         ready = self._workshop.readiness(errand.job, errand.index, self._state)
         return [Stop(self._site.point_of[errand.origin], ready.time if ready else 0.0, self._handling), drop]

@@ -20,7 +20,7 @@ class EnergyGuard:
     def __init__(self, site: Site, battery: Battery, floor: Floor) -> None:
         self._site, self._battery, self._floor, self._timetable = site, battery, floor, floor.timetable
         network, places = site.network, floor.timetable.resting_places
-        docks = {dock: site.point_of[dock] for dock in site.shop.docks}
+        docks = {dock: site.point_of[dock] for dock in site.shop.stations}
         self._parking_near = {dock: min((network.times_to([p])[at], p) for p in places) for dock, at in docks.items()}
         self._to_any_charger = network.times_to(site.point_of[charger] for charger in site.shop.chargers)
 
@@ -42,6 +42,15 @@ class EnergyGuard:
         to_parking, parking = self._parking_near[errand.target]
         drain = self._drain(front, errand, float(to_parking) + self._to_charger(parking))
         return battery.reserve + SAFETY_FACTOR * mission.drain * drain
+
+    def level_for_stops(self, mission: Mission, stops: Sequence[tuple[str, float]], now: float) -> float:
+        """The state of charge needed to carry a load to each node, stay so long, and then reach a charger."""
+        point, time = self._timetable.front(mission.row, now)[0], 0.0
+        for node, dwell in stops:
+            point, time = self._site.point_of[node], time + self._time(point, [self._site.point_of[node]]) + dwell
+        to_parking, parking = self._parking_near[stops[-1][0]]
+        time += float(to_parking) + self._to_charger(parking)
+        return min(NEARLY_FULL, self._battery.reserve + SAFETY_FACTOR * mission.drain * self._battery.loaded * time)
 
     def allows(self, mission: Mission, errand: Errand, now: float, delay: float = 0.0) -> bool:
         """`delay` is the time that the route loses to waits and detours."""

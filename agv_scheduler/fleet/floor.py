@@ -10,7 +10,7 @@ from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.state import PlantState, VehicleView
-from agv_scheduler.traffic.claims import NOBODY, STEP
+from agv_scheduler.traffic.claims import INDEFINITE, NOBODY, STEP
 from agv_scheduler.traffic.site import Site
 from agv_scheduler.traffic.timetable import Timetable
 
@@ -45,14 +45,16 @@ class Floor:
         return "" if row == NOBODY or row not in self._by_row else self._by_row[row].name
 
     def follow_membership(self, state: PlantState) -> None:
-        for mission in [mission for mission in self.missions if mission.name not in state.vehicles]:
+        """A vehicle that has restarted gives up all that it held, and joins again where it stands."""
+        restarts = {name: view.report.restart for name, view in state.vehicles.items()}
+        for mission in [mission for mission in self.missions if mission.restart != restarts.get(mission.name)]:
             self.timetable.remove(mission.row)
             self.missions.remove(mission)
             del self._health[mission.name], self._by_row[mission.row]
             self._journal.write("mission", mission.name, None)
             self._journal.write("route", mission.name, None)
-        outcomes = ((name, self._join(name, view)) for name, view in state.vehicles.items() if name not in self._health)
-        self.absent = {name: cause for name, cause in outcomes if cause}
+        waiting = {name: view for name, view in state.vehicles.items() if name not in self._health}
+        self.absent = {name: cause for name, view in waiting.items() if (cause := self._join(name, view, state))}
 
     def check_health(self, state: PlantState) -> None:
         """A vehicle that is stopped keeps all that was released to it, and the others go around."""
@@ -105,17 +107,41 @@ class Floor:
                 self._journal.write("route", name, None)
         self._journal.write("map", "", fingerprint)
 
-    def _join(self, name: str, view: VehicleView) -> str:
+    def _join(self, name: str, view: VehicleView, state: PlantState) -> str:
         """Enter the vehicle in the timetable, or say why that is not possible yet."""
         if view.pose is None or (self._site.battery and view.charge is None):
             return f"it has sent no usable {'battery state' if view.pose else 'pose'} yet"
         point, distance = self._network.nearest_point(view.pose.x, view.pose.y)
+        arc = None
         if distance > JOIN_DISTANCE:
-            return f"it is off the map, {self._network.describe(view.pose.x, view.pose.y)}"
-        if others := self.timetable.claimants(point):
-            return f"it stands in the way of {self._by_row[min(others)].name}"
-        self._enter(name, self.timetable.add(point, view.report.step, view.pose.heading))
+            arc = self._network.arc_under(view.pose.x, view.pose.y, view.pose.heading, JOIN_DISTANCE)
+            if arc is None:
+                return f"it is off the map, {self._network.describe(view.pose.x, view.pose.y)}"
+            if state.paused or view.hold:  # Joining there sets it going, to the next point of the lane.
+                return "it stands on a lane, and joins once it may drive"
+        timetable, resource = self.timetable, point if arc is None else self._network.graph.segment.item(arc)
+        others = timetable.claimants(resource)
+        in_the_way = f"it stands in the way of {self._by_row[min(others)].name}" if others else ""
+        if others and timetable.claimants(resource, before=state.time + INDEFINITE / 2):
+            return in_the_way
+        step = view.report.step
+        row = timetable.add(point, step, view.pose.heading) if arc is None else timetable.add_on(arc, step)
+        if others and not self._clear_the_way(row, view, state.time):
+            timetable.remove(row)
+            return in_the_way
+        self._enter(name, row).restart = view.report.restart
         return ""
+
+    def _clear_the_way(self, row: int, view: VehicleView, now: float) -> bool:
+        """Those who wait for it to go may have no other way, so it goes first, if it has a route to a place to park."""
+        timetable, shut = self.timetable, self.timetable.shut
+        timetable.shut = shut & ~self._network.arcs_around(*self._whereabouts(view))
+        front = timetable.step(row, timetable.released(row))
+        front["arrive"] = now
+        if found := timetable.find(row, [], now):
+            timetable.book(row, found)
+        timetable.shut = shut
+        return found is not None
 
     def _enter(self, name: str, row: int) -> Mission:
         mission = self._by_row[row] = Mission(name, row, self.timetable)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from agv_scheduler.fleet.mission import STANDSTILL, Mission
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.lane_map import distance_to_leg
 from agv_scheduler.traffic.site import Site
 
 # Seconds.
@@ -36,7 +37,7 @@ class Health:
         self._free_at = math.inf
         self._stretches: deque[list[Point]] = deque(maxlen=POSE_LAG)
         self._checks_off_route = 0
-        self._handling_patience = ACTION_PATIENCE + 3 * site.shop.vehicle_model.handling_time
+        self._patience = ACTION_PATIENCE + 3 * site.shop.vehicle_model.handling_time
         self._benched_until = -math.inf
         self._sample: tuple[float, float] | None = None  # the level at its start, and the modelled drain since
         self._charge_mark: tuple[float, float] | None = None  # the level that a charge last reached, and when
@@ -74,7 +75,7 @@ class Health:
             return
         passed = [point for stretch in self._stretches for point in stretch]
         legs = reversed(list(pairwise(passed + passed[-1:])))
-        on_route = any(_distance(pose.x, pose.y, *leg) <= OFF_ROUTE for leg in legs)
+        on_route = any(distance_to_leg((pose.x, pose.y), *leg) <= OFF_ROUTE for leg in legs)
         self._checks_off_route = 0 if on_route else self._checks_off_route + 1
         self.strayed_to = (round(pose.x, 1), round(pose.y, 1)) if self._checks_off_route >= 2 else None
         where = self.strayed_to and self._site.network.describe(pose.x, pose.y)
@@ -84,7 +85,7 @@ class Health:
         """Return whether a pick or a drop hangs, or keeps failing with the load on board."""
         mission = self._mission
         action = mission.actions[0] if mission.actions else None
-        if action and action.type != "drop" and mission.failures >= MOST_TRIES:
+        if action and action.type in ("pick", "charge") and mission.failures >= MOST_TRIES:
             if action.type == "pick":
                 self._benched_until = now + BENCH_TIME
                 self.causes["action_failing"] = f"it failed {MOST_TRIES} times to pick {action.job}; another will try"
@@ -92,10 +93,10 @@ class Health:
                 self._dead_chargers[mission.errand.target] = now + CHARGER_RETRY
             mission.abandon()
         elif action and mission.failures >= MOST_TRIES:
-            self.causes["action_failing"] = f"it failed {MOST_TRIES} times to drop {action.job}; it tries again later"
+            self.causes["action_failing"] = f"it failed {MOST_TRIES} times to {action.type} {action.job}; it will retry"
             mission.failures -= now - mission.failed_at > BENCH_TIME
             return mission.failures >= MOST_TRIES
-        elif action and action.type != "charge" and now - mission.ready_since > self._handling_patience:
+        elif action and action.type != "charge" and now - mission.ready_since > self._patience + 2 * action.duration:
             self.causes["action_failing"] = f"its {action.type} of {action.job} began at {mission.ready_since:.0f} s"
             return True
         if now >= self._benched_until:
@@ -108,7 +109,7 @@ class Health:
 
     def _check_charger(self, now: float) -> None:
         mission, battery = self._mission, self._site.battery
-        if not (battery and mission.errand and self._is_charging()) or mission.view.hold:
+        if not (battery and mission.errand and self._is_charging()) or mission.view.hold or mission.paused:
             self._charge_mark = None
         elif self._charge_mark is None or mission.level > self._charge_mark[0] + 0.002:
             if self._charge_mark:
@@ -137,9 +138,3 @@ class Health:
             mission.drain, self._sample = max(1.0, mission.drain + 0.4 * (ratio - mission.drain)), None
             fast = mission.drain > (DRAIN_CLEAR if self.causes.get("battery_drain") else DRAIN_ALARM)
             self.causes["battery_drain"] = f"it drains {mission.drain:.1f} times as fast as its model" if fast else ""
-
-
-def _distance(x: float, y: float, start: Point, end: Point) -> float:
-    along_x, along_y, x, y = end[0] - start[0], end[1] - start[1], x - start[0], y - start[1]
-    share = min(1.0, max(0.0, (x * along_x + y * along_y) / max(along_x**2 + along_y**2, 1e-12)))
-    return math.hypot(x - share * along_x, y - share * along_y)

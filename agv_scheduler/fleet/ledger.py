@@ -55,17 +55,17 @@ class Ledger:
 
     def cancel(self, job: str) -> None:
         self.require_open(job)
-        self.cancelled[job] = self.jobs[job]
-        self._journal.write("cancelled", job, self.jobs[job])
-        if len(self.cancelled) > REMEMBERED_PARTS:
-            self._journal.write("cancelled", oldest := next(iter(self.cancelled)), None)
-            del self.cancelled[oldest]
+        self._journal.remember("cancelled", self.cancelled, job, self.jobs[job], REMEMBERED_PARTS)
         self._close(job, replace(self.tally, cancelled=self.tally.cancelled + 1))
 
     def require_open(self, job: str) -> None:
         if job in self._closed:
             raise InputError(f"job {job!r} is already finished or cancelled", ("job",))
         require_known("job", job, self.jobs, ("job",))
+
+    def count(self, tally: Tally) -> None:
+        self.tally = tally
+        self._journal.write("tally", "", tally)
 
     def view(self, job: str) -> JobView | None:
         return self.jobs.get(job) or self.cancelled.get(job)
@@ -118,17 +118,10 @@ class Ledger:
 
     def _close(self, job: str, tally: Tally) -> None:
         del self.jobs[job], self._orders[job]
-        self._closed[job], self.tally = True, tally
-        for kind, key, record in (
-            ("order", job, None),
-            ("job", job, None),
-            ("closed", job, True),
-            ("tally", "", tally),
-        ):
-            self._journal.write(kind, key, record)
-        if len(self._closed) > limits.REMEMBERED_IDS:
-            self._journal.write("closed", oldest := next(iter(self._closed)), None)
-            del self._closed[oldest]
+        self._journal.write("order", job, None)
+        self._journal.write("job", job, None)
+        self._journal.remember("closed", self._closed, job, True, limits.REMEMBERED_IDS)
+        self.count(tally)
 
     def _check_stored_jobs(self) -> None:
         try:

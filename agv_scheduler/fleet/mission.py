@@ -23,6 +23,7 @@ class MissionRecord:
     actions: tuple[Action, ...]
     started_at: float
     charged: bool
+    restart: int = 0
 
 
 class Mission:
@@ -43,18 +44,20 @@ class Mission:
         self.drain = 1.0
         self.failures, self.failed_at = 0, 0.0  # of the next action
         self.active_at = self.ready_since = math.inf  # when it last moved, and when its action could begin
-        self.revision = self._last_action_id = 0
+        self.revision = self.restart = self._last_action_id = 0
+        self.paused = False
         self._last_pose = Pose(math.inf, math.inf, 0.0)
 
     def record(self) -> MissionRecord:
         steps = self.timetable.reached(self.row), self.timetable.released(self.row)
         counters = self.revision, self._last_action_id
-        return MissionRecord(*steps, *counters, self.errand, tuple(self.actions), self.started_at, self.charged)
+        actions = tuple(self.actions)
+        return MissionRecord(*steps, *counters, self.errand, actions, self.started_at, self.charged, self.restart)
 
     def resume(self, record: MissionRecord) -> None:
         self.revision, self._last_action_id, self.charged = record.revision, record.last_action_id, record.charged
         self.errand, self.actions, self.started_at = record.errand, list(record.actions), record.started_at
-        self.adrift = not record.actions
+        self.adrift, self.restart = not record.actions, record.restart
 
     @property
     def level(self) -> float:
@@ -68,7 +71,7 @@ class Mission:
     @property
     def picked(self) -> bool:
         kind = self.actions[0].type if self.actions else ""
-        return kind == "drop" or (kind == "pick" and self.committed)
+        return kind in ("drop", "unload") or (kind == "pick" and self.committed)
 
     @property
     def standing(self) -> bool:
@@ -86,9 +89,11 @@ class Mission:
             return self.timetable.released(self.row)
         return self.actions[0].step if self.actions else self.timetable.last(self.row)
 
-    def observe(self, view: VehicleView, now: float) -> Action | None:
+    def observe(self, view: VehicleView, now: float, fleet_paused: bool) -> Action | None:
         """Take in the vehicle's reports. Return the action that it has just finished, if any."""
         self.view, report, pose, last = view, view.report, view.pose, self._last_pose
+        if self.paused != (view.paused or fleet_paused):
+            self.paused, self.changed = not self.paused, True
         self.timetable.report(self.row, report.step)
         self.revision, self._last_action_id = (
             max(self.revision, report.revision),
@@ -97,9 +102,9 @@ class Mission:
         standing, self.active_at, self.ready_since = self.standing, min(self.active_at, now), min(self.ready_since, now)
         if pose and (math.hypot(pose.x - last.x, pose.y - last.y) > 0.05 or abs(pose.heading - last.heading) > 0.1):
             self._last_pose, self.active_at = pose, now
-        elif standing or view.hold:
+        elif standing or view.hold or self.paused:
             self.active_at = now
-        if view.hold or not (standing and self.committed):
+        if view.hold or self.paused or not (standing and self.committed):
             self.ready_since = now
         if not self.committed or report.action != self.actions[0].id:
             return None
@@ -150,12 +155,14 @@ class Mission:
 
     def book(self, candidate: Candidate, errand: Errand | None) -> None:
         kinds: list[ActionType] = []
-        if errand:
+        if errand and errand.action:
+            kinds = [errand.action]
+        elif errand:
             kinds = ["charge"] if not errand.job else ["drop"] if self.view.report.load else ["pick", "drop"]
-            self.charged = not errand.job
+        self.charged = not errand.job if errand else self.charged
         stops = zip(kinds, self.timetable.book(self.row, candidate), strict=True)
-        job, level = (errand.job, errand.level) if errand else ("", 0.0)
-        self.actions = [Action(self._new_action_id(), kind, step, False, job, level) for kind, step in stops]
+        details = (errand.job, errand.level, errand.pieces, errand.duration) if errand else ("", 0.0, 0.0, 0.0)
+        self.actions = [Action(self._new_action_id(), kind, step, False, *details) for kind, step in stops]
         self.errand, self.promised, self.adrift, self.changed = errand, candidate.finish, False, True
 
     def abandon(self) -> None:
@@ -184,7 +191,8 @@ class Mission:
             for number, (point, (x, y), speed, arrive, depart) in rows
         )
         self.revision, self.changed = self.revision + 1, False
-        return Route(self.name, self.revision, timetable.released(self.row), listed, tuple(self.actions))
+        released = timetable.released(self.row)
+        return Route(self.name, self.revision, released, listed, tuple(self.actions), self.restart, self.paused)
 
     def outlook(self, now: float, waits_for: str) -> VehicleOutlook:
         start = end = 0.0
@@ -194,9 +202,10 @@ class Mission:
             start, end = self.started_at if begun else float(max(first["arrive"], first["not_before"])), self.finish()
         point, time = self.timetable.front(self.row, now)
         trouble = self.stopped or self.benched
-        return VehicleOutlook(
-            point, time, self.errand, start, max(now, end), self.picked, self.charged, trouble, self.drain, waits_for
-        )
+        work = self.errand, start, max(now, end), self.picked, self.charged
+        at_action = self.committed and self.actions[0].step == self.timetable.reached(self.row)
+        shut_off = not self.at_rest and self.route_end() > now + INDEFINITE / 2
+        return VehicleOutlook(point, time, *work, trouble, self.drain, waits_for, self.standing, at_action, shut_off)
 
     def _new_action_id(self) -> int:
         self._last_action_id += 1

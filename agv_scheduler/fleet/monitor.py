@@ -6,6 +6,7 @@ Whoever runs it commits the journal before passing on any state or answer.
 import zlib
 from dataclasses import dataclass, replace
 
+from agv_scheduler.fleet.call_book import CallBook
 from agv_scheduler.fleet.ledger import Ledger
 from agv_scheduler.fleet.overrides import Overrides
 from agv_scheduler.fleet.sensors import SLOW_TOPIC_FACTOR, MonitorSettings, VehicleSensors
@@ -13,6 +14,7 @@ from agv_scheduler.formats.events import decode_event, encode_event, salvage_id
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model import limits
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.delivery import is_material
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import Event, EventResult
 from agv_scheduler.model.state import MachineReport, MachineView, PlantState, Pose, VehicleReport, VehicleView
@@ -35,6 +37,7 @@ class Monitor:
         self._site, self._shop, self._settings = site, site.shop, settings
         self._journal = journal = journal or Journal()
         self.ledger = Ledger(site, journal)
+        self.calls = CallBook(site.shop.delivery, self.ledger, journal)
         self._overrides = Overrides(site, journal, settings.simulated)
         self._answers = journal.read("answer", _Answer)
         self._recovered_from = journal.read("recovered", str)  # vehicle: a job that it may still claim to carry
@@ -45,7 +48,7 @@ class Monitor:
         self.vehicles = {name: self._sensors(name, reports.get(name)) for name in self._overrides.vehicles}
 
     def state(self, now: float, epoch: float = 0.0) -> PlantState:
-        alarms: list[Alarm] = []
+        alarms = self.calls.alarms(now)
         overrides, ledger = self._overrides, self.ledger
         return PlantState(
             time=now,
@@ -58,11 +61,13 @@ class Monitor:
             closed_lanes=tuple(sorted(overrides.closed_lanes)),
             paused=overrides.paused,
             alarms=tuple(alarms),
+            stations=tuple(self._shop.delivery.stations) if self._shop.delivery else (),
+            calls=dict(self.calls.open),
         )
 
-    def on_pose(self, vehicle: str, pose: Pose, now: float, frame: str = "") -> None:
+    def on_pose(self, vehicle: str, pose: Pose, now: float, wrong_frame: str = "") -> None:
         if vehicle in self.vehicles:
-            self.vehicles[vehicle].on_pose(pose, frame, now)
+            self.vehicles[vehicle].on_pose(pose, wrong_frame, now)
 
     def on_charge(self, vehicle: str, charge: float, now: float) -> None:
         if vehicle in self.vehicles:
@@ -72,16 +77,22 @@ class Monitor:
         if (sensors := self.vehicles.get(vehicle)) is None:
             return
         before = sensors.report
-        if report.step < before.step or report.action < before.action or report.revision < before.revision:
+        fell = report.step < before.step or report.action < before.action or report.revision < before.revision
+        if report.restart < before.restart or (fell and report.restart == before.restart):
             # It was overtaken on its way. A fault is still worth stopping for.
             sensors.report = replace(before, fault=before.fault or report.fault)
             return
         sensors.hear("status", now)
         sensors.report = report
-        if (report.load, report.action) == (before.load, before.action):
+        if (report.load, report.action, report.restart) == (before.load, before.action, before.restart):
             return
         self._journal.write("vehicle", vehicle, report)
-        if report.load == before.load:
+        if is_material(before.load) and report.action > before.action and not report.failed:
+            self.calls.serve(report.node, now)
+        # A driver never learns that its load was taken off by hand, so its next pick of that job looks like no change.
+        recovered = self.ledger.view(self._recovered_from.get(vehicle, ""))
+        picks_again = recovered and recovered.lies_at(report.node) and report.action > before.action
+        if report.load == before.load and not (picks_again and not report.failed):
             return
         if self._recovered_from.pop(vehicle, None):
             self._journal.write("recovered", vehicle, None)
@@ -118,11 +129,8 @@ class Monitor:
         if answer and answer.checksum != checksum and not answer.refusal:
             return EventResult(event.id, False, "id: another event was accepted under this id")
         if not answer or answer.checksum != checksum:
-            self._answers[event.id] = answer = _Answer(checksum, self._refusal_after_trying(event, now))
-            self._journal.write("answer", event.id, answer)
-            if len(self._answers) > limits.REMEMBERED_IDS:
-                self._journal.write("answer", oldest := next(iter(self._answers)), None)
-                del self._answers[oldest]
+            answer = _Answer(checksum, self._refusal_after_trying(event, now))
+            self._journal.remember("answer", self._answers, event.id, answer, limits.REMEMBERED_IDS)
         acted_out = self._settings.simulated and event.touches_plant and not answer.refusal
         return EventResult(event.id, not answer.refusal, answer.refusal, text if acted_out else "")
 
@@ -138,6 +146,8 @@ class Monitor:
                 self.ledger.cancel(event.subject)
             elif event.type == "job_changed":
                 self.ledger.change(event.subject, dict(event.changes), now)
+            elif event.type == "material_call":
+                self.calls.add(event.subject, now, event.changes.get("stock"), event.changes.get("deadline"))
             elif event.type == "job_recovered":
                 self._recover(event.subject, event.node, now)
             else:
@@ -178,7 +188,7 @@ class Monitor:
         if name in self._recovered_from:
             report = replace(report, load="")
         hold = "down" if report.fault else "silent" if silence else member.hold(now)
-        return VehicleView(sensors.pose, sensors.charge, report, hold, member.retired, member.start)
+        return VehicleView(sensors.pose, sensors.charge, report, hold, member.retired, member.start, member.paused)
 
     def _machine_view(self, name: str, now: float, alarms: list[Alarm]) -> MachineView:
         view, heard = self._machines[name], self._machine_heard.get(name, now)

@@ -1,12 +1,14 @@
 """A file as a problem at time zero, for planning without traffic."""
 
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
+from agv_scheduler.fleet.routed_plan import route_plan
 from agv_scheduler.formats.benchmark import parse_benchmark
 from agv_scheduler.formats.kinds import open_any
 from agv_scheduler.formats.schema import conform
-from agv_scheduler.formats.shop_file import parse_shop
+from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
 from agv_scheduler.formats.text_instances import read_travel_matrix
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.problem import Objective, OpenJob, Problem, Station, VehicleStart
@@ -15,26 +17,35 @@ from agv_scheduler.traffic.site import Site
 MOST_VEHICLES = 10_000
 
 
-def load_problem(path: Path, objective: Objective | None, vehicles: int | None, travel: Path | None) -> Problem:
+def load_problem(
+    path: Path,
+    objective: Objective | None = None,
+    vehicles: int | None = None,
+    travel: Path | None = None,
+    extras: ShopExtras | None = None,
+) -> tuple[Problem, Site | None]:
+    """Only a shop has a site."""
     if vehicles is not None and not 1 <= vehicles <= MOST_VEHICLES:
         raise InputError(f"must be from 1 to {MOST_VEHICLES}, found {vehicles}", ("vehicles",))
     kind, document = open_any(path)
     if kind == "benchmark":
+        if extras and extras != ShopExtras():
+            raise InputError("orders and weights go with a shop file, not a benchmark", origin=str(path))
         if travel:
             with document.blamed():
                 conform(document.data, "benchmark-1")
             matrix = read_travel_matrix(travel, int(document.data["machines"]))
             document = replace(document, data=document.data | {"travel": matrix})
-        return parse_benchmark(document, objective or "makespan", vehicles)
+        return parse_benchmark(document, objective or "makespan", vehicles), None
     if kind != "shop":
         raise InputError(f"holds no jobs: its kind is {kind}, not shop or benchmark", origin=str(path))
     if travel:
         raise InputError("a shop's travel times come from its map, so it takes no matrix", origin=str(path))
-    shop = parse_shop(document)
+    shop = parse_shop(document, extras)
     with document.blamed():
         site = Site(shop)
     has_due_times = any(job.due is not None or job.priority is not None for job in shop.jobs)
-    return shop_problem(site, objective or ("tardiness" if has_due_times else "exit-time"), vehicles)
+    return shop_problem(site, objective or ("tardiness" if has_due_times else "exit-time"), vehicles), site
 
 
 def shop_problem(site: Site, objective: Objective, vehicle_count: int | None = None) -> Problem:
@@ -53,14 +64,18 @@ def shop_problem(site: Site, objective: Objective, vehicle_count: int | None = N
         battery=shop.vehicle_model.battery,
         chargers=tuple(map(Station, shop.chargers)),
         scarce_chargers=True,
+        costs=shop.costs,
+        weights=shop.weights,
+        router=lambda problem, schedule: (plan := route_plan(site, problem, schedule)) and plan.schedule,
     )
 
 
 def _fleet(site: Site, count: int) -> dict[str, VehicleStart]:
-    """The first `count` vehicles. Any beyond the shop's own start full, on the parking places in turn."""
+    """The first `count` vehicles. Any beyond the shop's own start full, on the free parking places in turn."""
     listed = list(site.shop.vehicles.items())[:count]
     fleet = {name: VehicleStart(vehicle.start, charge=vehicle.charge) for name, vehicle in listed}
     names = (name for number in range(1, 2 * count + 1) if (name := f"agv{number}") not in fleet)
+    places = cycle(sorted(site.parking, key={vehicle.start for _, vehicle in listed}.__contains__))
     while len(fleet) < count:
-        fleet[next(names)] = VehicleStart(site.parking[len(fleet) % len(site.parking)])
+        fleet[next(names)] = VehicleStart(next(places))
     return fleet

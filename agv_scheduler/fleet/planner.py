@@ -3,10 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from agv_scheduler.fleet.rehearsal import objective_after_routing
+from agv_scheduler.fleet.rehearsal import rehearse
+from agv_scheduler.fleet.rounds import Rounds
 from agv_scheduler.fleet.situation import Situation, assess
 from agv_scheduler.model.commands import TrafficOutlook
+from agv_scheduler.model.delivery import Tour
 from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, LiveSchedule, Schedule
 from agv_scheduler.model.shop import Job
@@ -28,6 +31,7 @@ class PlannerSettings:
 
     margin: float = 0.01
     drift_limit: float = 15.0
+    solver: str = "auto"
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Planner:
         self._low: set[str] = set()
         self._reviewed_at = -math.inf
         self._search: Search | None = None
+        self._rounds = Rounds(site.shop, self._settings.solver)
 
     def request(self, reason: str) -> None:
         self._reasons[reason] = None
@@ -81,7 +86,7 @@ class Planner:
         if not (self._reasons or due):
             return None
         self._reviewed_at, self._known_jobs = self._state.time, set(self._state.jobs)
-        situation = self._assess()
+        situation = self._assess(start_tours=True)
         if self._plan is None:
             # Nothing moves before the first plan, so it is worth waiting for a good one.
             self._search, self._reasons = Search(situation.problem, None), {}
@@ -128,10 +133,8 @@ class Planner:
         """A rehearsal is one sample of the traffic to come, so it counts as much as the plan's own value."""
 
         def value(plan: Repair) -> float:
-            routed = objective_after_routing(
-                self._site, situation.problem, plan.schedule, situation.points, situation.shut
-            )
-            return plan.objective + routed
+            routed = rehearse(self._site, situation.points, situation.shut, situation.problem, plan.schedule)
+            return plan.objective + situation.problem.value_of(routed)
 
         return plans[0] if len(plans) == 1 else min(plans, key=value)
 
@@ -155,9 +158,12 @@ class Planner:
         if state.tally.cancelled != before.tally.cancelled:
             self.request("job_cancelled")
 
-    def _assess(self) -> Situation:
+    def _assess(self, start_tours: bool = False) -> Situation:
         assert self._state and self._traffic
-        return assess(self._site, self._state, self._orders, self._traffic)
+        situation = assess(self._site, self._state, self._orders, self._traffic)
+        situation = self._rounds.fit_into(situation, self._state, self._traffic, start_tours)
+        router = partial(rehearse, self._site.for_another_thread(), situation.points, situation.shut)
+        return replace(situation, problem=replace(situation.problem, router=router))
 
     def _repair(self, situation: Situation, plan: Schedule) -> Repair:
         return repair(situation.problem, replace(plan, charges=self._charges_ahead(situation, plan)))
@@ -179,6 +185,10 @@ class Planner:
         starts |= {(t.job, t.index, f"{t.vehicle}>{t.target}"): t.dropoff for t in published.transports}
         now = {(op.job, op.index, op.machine): op.start for op in whole.operations}
         now |= {(t.job, t.index, f"{t.vehicle}>{t.target}"): t.dropoff for t in whole.transports}
+        if not {tour.id for tour in situation.tours} <= {tour.id for tour in published.tours}:
+            return ("material_call",)
+        if _lateness(situation.tours) != _lateness(published.tours):
+            return ("deviation",)
         if not now.keys() <= starts.keys() or situation.blocked != published.blocked:
             return ("deviation",)
         limit, present = self._settings.drift_limit, self._reviewed_at
@@ -192,7 +202,9 @@ class Planner:
         assert self._traffic
         # After a restart it skips ahead, past any schedule that the router had not yet seen.
         revision = 1 + (self._published.revision or (self._traffic.revision and self._traffic.revision + REVISION_LEAP))
-        self._published = LiveSchedule(**vars(whole), revision=revision, reasons=reasons, blocked=situation.blocked)
+        self._published = LiveSchedule(
+            **vars(whole), revision=revision, reasons=reasons, blocked=situation.blocked, tours=situation.tours
+        )
         return self._published
 
 
@@ -200,6 +212,10 @@ def _workforce(traffic: TrafficOutlook) -> tuple[set[str], set[str]]:
     """The vehicles that can work, and the chargers and machines that the router has given up on."""
     able = {name for name, outlook in traffic.vehicles.items() if not outlook.trouble}
     return able, traffic.suspects("dead_charger") | traffic.suspects("machine_silent")
+
+
+def _lateness(tours: Sequence[Tour]) -> dict[str, set[str]]:
+    return {tour.id: {visit.station for visit in tour.visits if visit.late} for tour in tours}
 
 
 def _joined(frozen: Schedule, plan: Schedule) -> Schedule:

@@ -6,14 +6,15 @@ Whoever runs it commits the journal before passing on any command.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from statistics import fmean
 
 from agv_scheduler.fleet.dispatcher import Dispatcher
 from agv_scheduler.fleet.floor import Floor
-from agv_scheduler.fleet.resend import Resend
 from agv_scheduler.fleet.workshop import Delivery, Workshop
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model.commands import Errand, MachineCommand, Route, TrafficOutlook
 from agv_scheduler.model.errors import require_known
+from agv_scheduler.model.resend import Resend
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.traffic.site import Site
@@ -52,6 +53,9 @@ class Router:
             require_known("machine", operation.machine, self._site.shop.machines, ("operations",))
         for trip in schedule.transports:
             require_known("dock", trip.target, self._site.shop.docks, ("transports",))
+        stations = self._site.shop.delivery.stations if self._site.shop.delivery else {}
+        for visit in (visit for tour in schedule.tours for visit in tour.visits):
+            require_known("station", visit.station, stations, ("tours",))
         self._has_schedule, self._revision = True, max(self._revision, schedule.revision)
         self._journal.write("revision", "", self._revision)
         self._workshop.follow(schedule)
@@ -63,7 +67,11 @@ class Router:
         floor.follow_membership(state)
         for mission in missions:
             errand = mission.errand
-            if (done := mission.observe(state.vehicles[mission.name], now)) and errand and done.type == "drop":
+            if (
+                (done := mission.observe(state.vehicles[mission.name], now, state.paused))
+                and errand
+                and done.type == "drop"
+            ):
                 self._learn_pace(errand, now - mission.started_at)
         floor.check_health(state)
         if floor.absent and now < self._first_seen + ROLL_CALL and not self._revision:
@@ -102,10 +110,12 @@ class Router:
         }
 
     def _learn_pace(self, trip: Errand, took: float) -> None:
-        if trip.origin in self._site.shop.docks and (free_flow := self._site.time_between(trip.origin, trip.target)):
-            ratio = min(3.0, max(1.0, (took - 2 * self._site.shop.vehicle_model.handling_time) / free_flow))
+        """A dock's first trip starts from the mean of all."""
+        if trip.origin in self._site.shop.docks and (loaded := self._site.time_between(trip.origin, trip.target)):
+            ratio = min(3.0, max(1.0, (took - 2 * self._site.shop.vehicle_model.handling_time) / loaded))
+            usual = fmean([*self._paces.values(), 1.0])
             for dock in (trip.origin, trip.target):
-                pace = self._paces.get(dock, 1.0)
+                pace = self._paces.get(dock, usual)
                 self._paces[dock] = pace + (ratio - pace) / PACE_MEMORY
 
     def _outlook(self, now: float) -> TrafficOutlook | None:

@@ -29,12 +29,12 @@ class VehicleSensors:
         self._rejected: dict[str, str] = {}
         self._in_percent = False
 
-    def on_pose(self, pose: Pose, frame: str, now: float) -> None:
+    def on_pose(self, pose: Pose, wrong_frame: str, now: float) -> None:
         if not math.isfinite(pose.x + pose.y + pose.heading):
             self._rejected["pose"] = "it is not finite"
-        elif frame.lstrip("/") not in ("", self._settings.frame):
+        elif wrong_frame:
             nearest = self._network.describe(pose.x, pose.y)
-            self._rejected["pose"] = f"its frame is {frame[:40]!r}, not {self._settings.frame!r}; it would be {nearest}"
+            self._rejected["pose"] = f"its frame is {wrong_frame}; it would be {nearest}"
         else:
             self.pose = pose
             self.hear("pose", now)

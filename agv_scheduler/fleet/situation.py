@@ -8,6 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
+from agv_scheduler.model.delivery import Tour
 from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
 from agv_scheduler.model.shop import Battery, Job
@@ -29,6 +30,8 @@ class Situation:
     blocked: dict[str, str]
     points: dict[str, int]  # of the network, for each of the problem's places
     shut: Flags
+    served: set[str]  # the stations that vehicles can get to and from
+    tours: tuple[Tour, ...] = ()
 
 
 def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> Situation:
@@ -88,10 +91,12 @@ class _Assessor:
             chargers=chargers,
             scarce_chargers=True,
             driving_cost=DRIVING_COST / max(1, len(self._vehicles)),
+            costs=self._shop.costs,
+            weights=self._shop.weights,
         )
         end = max([self._now, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
         frozen = Schedule(end, tuple(self._operations), tuple(self._transports), tuple(self._charges))
-        return Situation(problem, frozen, self._blocked, self._points, self._shut)
+        return Situation(problem, frozen, self._blocked, self._points, self._shut, self._served)
 
     def _queued_at_source(self, jobs: list[OpenJob]) -> tuple[OpenJob, ...]:
         """Spread the jobs at the source out in time, the most urgent first.

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from agv_scheduler.fleet.resend import Resend
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import MachineCommand
+from agv_scheduler.model.resend import Resend
 from agv_scheduler.model.schedule import Operation, Schedule
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import PlantState

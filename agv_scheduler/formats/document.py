@@ -17,6 +17,7 @@ from agv_scheduler.model.errors import InputError, KeyPath
 LARGEST_FILE = 32 * 2**20
 MOST_VALUES = 2_000_000
 DEEPEST = 32
+JSON_SUFFIXES = (".json", ".geojson", ".lif")
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -66,7 +67,7 @@ class Document:
 
 def read_document(path: Path) -> Document:
     text, lines = read_text(path), dict[KeyPath, int]()
-    data = parse_json(text, str(path)) if path.suffix.lower() == ".json" else parse_yaml(text, str(path), lines)
+    data = parse_json(text, str(path)) if path.suffix.lower() in JSON_SUFFIXES else parse_yaml(text, str(path), lines)
     return Document(path, data, lines)
 
 
@@ -82,7 +83,7 @@ def parse_yaml(text: str, origin: str, lines: dict[KeyPath, int] | None = None) 
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", origin=origin) from None
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(LARGEST_FILE + 1)
@@ -90,9 +91,18 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", origin=str(path)) from None
     if len(raw) > LARGEST_FILE:
         raise InputError(f"is larger than {LARGEST_FILE >> 20} MB", origin=str(path))
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
+    return raw
+
+
+def decode_marked(raw: bytes) -> str:
+    """By the byte-order mark; without one, as UTF-8."""
+    return raw.decode(next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig"))
+
+
+def read_text(path: Path) -> str:
+    raw = read_bytes(path)
     try:
-        return raw.decode(encoding)
+        return decode_marked(raw)
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError("is not Unicode text; save it as UTF-8", origin=f"{path}:{line}") from None

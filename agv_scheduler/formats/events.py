@@ -3,16 +3,44 @@
 import json
 import re
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
-from agv_scheduler.formats.document import Document, parse_json, truth
+from agv_scheduler.formats.document import Document, parse_json, read_document, truth
+from agv_scheduler.formats.order_sheets import StationCall, read_station_calls
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.formats.shop_file import parse_job
 from agv_scheduler.model import limits
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.shop import Shop
+
+NUMBERS = ("priority", "due", "stock", "deadline")
+
+
+def read_script(shop: Shop, events: Path | None, calls: Path | None = None) -> list[Event]:
+    """An events file and a sheet of material calls, as one script."""
+    script = parse_script(read_document(events), shop) if events else []
+    if calls and not shop.delivery:
+        raise InputError("the shop has no `delivery` section for these calls", origin=str(calls))
+    if calls and shop.delivery:
+        script += call_events(read_station_calls(calls, shop.delivery.stations)[0])
+    return sorted(script, key=lambda event: event.at)
+
+
+def call_events(calls: Sequence[StationCall]) -> list[Event]:
+    return [
+        Event(
+            f"call-{number}-{zlib.crc32(repr(call).encode()):08x}",
+            "material_call",
+            call.station,
+            changes={"stock": call.stock, "deadline": call.deadline},
+            at=call.at,
+        )
+        for number, call in enumerate(calls, 1)
+    ]
 
 
 def parse_script(document: Document, shop: Shop | None) -> list[Event]:
@@ -80,7 +108,7 @@ def parse_event(data: Any, path: KeyPath) -> Event:
         node=str(data.get("node", "")),
         duration=float(data.get("duration", 0)),
         removed=truth(data.get("removed", False)),
-        changes={key: None if data[key] is None else float(data[key]) for key in ("priority", "due") if key in data},
+        changes={key: None if data[key] is None else float(data[key]) for key in NUMBERS if key in data},
     )
     require_within(max(len(event.id), len(event.subject)), limits.NAME_CHARACTERS, "characters in a name", path)
     if kind == "job_changed" and not event.changes:
@@ -89,7 +117,7 @@ def parse_event(data: Any, path: KeyPath) -> Event:
 
 
 def _subject_key(event_type: str) -> str:
-    return event_type.partition("_")[0]
+    return "station" if event_type == "material_call" else event_type.partition("_")[0]
 
 
 def _check_script(events: list[Event], shop: Shop) -> None:

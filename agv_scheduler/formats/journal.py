@@ -72,6 +72,14 @@ class Journal:
         if self._database:
             self._pending[kind, key] = record
 
+    def remember(self, kind: str, recent: dict[str, Record], key: str, record: Record, most: int) -> None:
+        """Add to a mapping and to the batch. Past `most` entries, the oldest is dropped from both."""
+        recent[key] = record
+        self.write(kind, key, record)
+        if len(recent) > most:
+            self.write(kind, oldest := next(iter(recent)), None)
+            del recent[oldest]
+
     def commit(self) -> None:
         """If it fails, the batch is kept for the next try."""
         if not (self._database and self._pending):

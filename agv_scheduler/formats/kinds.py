@@ -3,14 +3,16 @@
 from pathlib import Path
 from typing import Literal
 
-from agv_scheduler.formats.document import Document, read_document, read_text
+from agv_scheduler.formats import sheet
+from agv_scheduler.formats.document import JSON_SUFFIXES, Document, read_document, read_text
+from agv_scheduler.formats.maps.files import FOREIGN, open_map
 from agv_scheduler.formats.text_instances import looks_like_text_instance, read_text_instance
 
-Kind = Literal["shop", "map", "events", "benchmark"]
+Kind = Literal["shop", "map", "events", "benchmark", "sheet"]
 
 _TELLING_KEYS: dict[Kind, set[str]] = {
-    "shop": {"map", "source", "vehicle_model", "parking", "chargers"},
-    "map": {"nodes", "lanes"},
+    "map": {"nodes", "lanes", "stations", *FOREIGN},
+    "shop": {"map", "source", "vehicle_model"},
     "events": {"events"},
     "benchmark": {"travel"},
 }
@@ -19,11 +21,15 @@ _TELLING_KEYS: dict[Kind, set[str]] = {
 def open_any(path: Path) -> tuple[Kind, Document]:
     """The kind is the one with the most keys present, so that one misspelt key is reported as such."""
     suffix = path.suffix.lower()
+    if suffix in sheet.SUFFIXES:
+        return "sheet", Document(path, None)
+    if suffix == ".xml":
+        return "map", open_map(path)
     if suffix in (".fjs", ".dat") or (
-        suffix not in (".json", ".yaml", ".yml") and looks_like_text_instance(read_text(path))
+        suffix not in (*JSON_SUFFIXES, ".yaml", ".yml") and looks_like_text_instance(read_text(path))
     ):
         return "benchmark", read_text_instance(path)
     document = read_document(path)
     keys = set(document.data) if isinstance(document.data, dict) else set()
-    kind = max(_TELLING_KEYS, key=lambda kind: len(keys & _TELLING_KEYS[kind]))
+    kind = max(_TELLING_KEYS, key=lambda kind: (len(keys & _TELLING_KEYS[kind]), kind == "shop"))
     return "benchmark" if suffix == ".json" and not keys & _TELLING_KEYS[kind] else kind, document

@@ -1,47 +1,69 @@
-"""Shop and map files."""
+"""Shop files."""
 
-import math
-from typing import Any
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
-from agv_scheduler.formats.document import Document, read_document, truth
+from agv_scheduler.formats.document import Document, Numeral, Switch, truth
+from agv_scheduler.formats.maps.draft import Choice
+from agv_scheduler.formats.maps.files import open_map, parse_map
+from agv_scheduler.formats.order_sheets import read_orders
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.model import limits
-from agv_scheduler.model.errors import InputError, KeyPath, require_within
-from agv_scheduler.model.lane_map import Lane, LaneMap
-from agv_scheduler.model.shop import Battery, Job, Shop, Vehicle, VehicleModel
+from agv_scheduler.model.costs import Costs, MachineCosts, Weights
+from agv_scheduler.model.delivery import Delivery, DeliveryRules
+from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
+from agv_scheduler.model.lane_map import LaneMap
+from agv_scheduler.model.links import Broker, Link
+from agv_scheduler.model.shop import SECONDS_PER_HOUR, Battery, Job, Shop, Vehicle, VehicleModel
+
+Record = TypeVar("Record")
 
 
-def parse_shop(document: Document) -> Shop:
-    data = document.data
+class ShopExtras(NamedTuple):
+    """What the command line adds to a shop file: a sheet of orders, and weights such as `time=1,energy=2`."""
+
+    orders: str = ""
+    weights: str = ""
+
+
+def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
+    data, extras = document.data, extras or ShopExtras()
+    weights = parse_weights(extras.weights) if extras.weights else None
     with document.blamed():
         conform(data, "shop-1")
         require_within(len(data.get("jobs") or ()), limits.OPEN_JOBS, "jobs", ("jobs",))
-        map_path = document.path.parent / str(data["map"])
-        if not map_path.is_file():
-            raise InputError(f"there is no file {str(map_path)!r}", ("map",))
+        choice = Choice(str(data.get("map_level", "")), str(data.get("map_graph", "")))
+        lane_map, model = parse_map(open_map(_file(document, "map")), choice), _vehicle_model(data["vehicle_model"])
+        jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())]
+        notes = [f"{data['map']}: {note}" for note in lane_map.notes]
+        for sheet in filter(None, [str(_file(document, "orders")) if "orders" in data else "", extras.orders]):
+            more, remarks = read_orders(Path(sheet), data["machines"])
+            if twice := {job.id for job in jobs} & {job.id for job in more}:
+                raise InputError(f"there already is a job {min(twice)!r}", ("job",), str(sheet))
+            jobs, notes = jobs + more, notes + remarks
+        link = _link(Link(), data)
         return Shop(
-            lane_map=parse_map(read_document(map_path)),
-            source=str(data["source"]),
-            sink=None if data.get("sink") is None else str(data["sink"]),
-            machines={name: str(machine["node"]) for name, machine in data["machines"].items()},
-            chargers=tuple(map(str, data.get("chargers") or ())),
-            parking=tuple(map(str, data.get("parking") or ())),
-            vehicle_model=_vehicle_model(data["vehicle_model"]),
+            lane_map=lane_map,
+            source=_node(lane_map, data["source"]),
+            sink=None if data.get("sink") is None else _node(lane_map, data["sink"]),
+            machines={name: _node(lane_map, machine["node"]) for name, machine in data["machines"].items()},
+            chargers=tuple(map(str, data.get("chargers", lane_map.chargers if model.battery else ()) or ())),
+            parking=tuple(map(str, data.get("parking", lane_map.parking) or ())),
+            vehicle_model=model,
             vehicles={
-                name: Vehicle(str(vehicle["start"]), float(vehicle.get("charge", 1)))
-                for name, vehicle in data["vehicles"].items()
+                name: Vehicle(_node(lane_map, own["start"]), float(own.get("charge", 1)), _link(link, own))
+                for name, own in data["vehicles"].items()
             },
-            jobs=tuple(parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())),
+            jobs=tuple(jobs),
+            name=str(data.get("name") or document.path.stem),
+            costs=_costs(data, model.battery),
+            weights=weights or (Weights(**_numbers(data["weights"])) if "weights" in data else None),
+            delivery=_delivery(data["delivery"], lane_map) if "delivery" in data else None,
+            default_link=link,
+            broker=_broker(data.get("broker", {}), document.path.parent),
+            notes=tuple(notes),
         )
-
-
-def parse_map(document: Document) -> LaneMap:
-    with document.blamed():
-        if isinstance(document.data, dict) and isinstance(document.data.get("nodes"), dict):
-            require_within(len(document.data["nodes"]), limits.MAP_NODES, "nodes", ("nodes",))
-        conform(document.data, "map-1")
-        nodes = {name: (float(x), float(y)) for name, (x, y, *_) in document.data["nodes"].items()}
-        return LaneMap(nodes, tuple(map(_lane, document.data["lanes"])))
 
 
 def parse_job(data: Any, path: KeyPath) -> Job:
@@ -53,14 +75,92 @@ def parse_job(data: Any, path: KeyPath) -> Job:
     return Job(str(data["id"]), operations, **numbers)
 
 
-def _lane(data: Any) -> Lane:
-    if isinstance(data, list):
-        return Lane(str(data[0]), str(data[1]))
-    one_way = truth(data.get("one_way", False))
-    return Lane(str(data["from"]), str(data["to"]), one_way, float(data.get("speed", math.inf)))
+def parse_weights(text: str) -> Weights:
+    weights = {}
+    for part in text.split(","):
+        key, _, value = (word.strip() for word in part.partition("="))
+        require_known("weight", key, ("time", "energy", "cost"), ("weights",))
+        try:
+            weights[key] = float(value)
+        except ValueError:
+            raise InputError(f"expected a number, as in time=1,energy=2; found {value!r}", ("weights", key)) from None
+    return Weights(**weights)
+
+
+def _file(document: Document, key: str) -> Path:
+    path = document.path.parent / str(document.data[key])
+    if not path.is_file():
+        raise InputError(f"there is no file {str(path)!r}", (key,))
+    return path
+
+
+def _node(lane_map: LaneMap, name: Any) -> str:
+    """A station of the map stands for its node."""
+    return str(name) if str(name) in lane_map.nodes else lane_map.stations.get(str(name), str(name))
+
+
+def _numbers(data: Any) -> dict[str, float]:
+    return {key: float(value) for key, value in data.items() if isinstance(value, int | float)}
 
 
 def _vehicle_model(data: Any) -> VehicleModel:
-    watts = data.get("battery")
-    battery = Battery.from_watts(**{key: float(value) for key, value in watts.items()}) if watts else None
-    return VehicleModel(**{key: float(value) for key, value in data.items() if key != "battery"}, battery=battery)
+    battery = Battery.from_watts(**_numbers(data["battery"])) if data.get("battery") else None
+    return VehicleModel(**_numbers(data), battery=battery)
+
+
+def _costs(data: Any, battery: Battery | None) -> Costs:
+    """The vehicles' power defaults to their battery's."""
+    driving = {key: getattr(battery, key) * SECONDS_PER_HOUR for key in ("loaded", "empty")} if battery else {}
+    machines = {name: _changed(MachineCosts(), own) for name, own in data["machines"].items()}
+    return Costs(machines, **driving | _numbers(data.get("power", {})))
+
+
+def _delivery(data: Any, lane_map: LaneMap) -> Delivery:
+    rules, stations = _changed(DeliveryRules(), data), data["stations"]
+    if rules.piece_weight > rules.capacity:
+        raise InputError("one piece is heavier than the capacity", ("delivery", "piece_weight"))
+    delivery = Delivery(
+        _node(lane_map, data["depot"]),
+        {name: _node(lane_map, own["node"]) for name, own in stations.items()},
+        rules,
+        **{key: float(data[key]) for key in ("cycle", "lead_time") if key in data},
+        low_stock=float(data.get("low_stock", rules.buffer * Delivery.low_stock / DeliveryRules.buffer)),
+        starting_stock={name: float(own.get("stock", rules.buffer)) for name, own in stations.items()},
+    )
+    if delivery.low_stock >= rules.buffer:
+        raise InputError(f"must be under the buffer of {rules.buffer:g} pieces", ("delivery", "low_stock"))
+    return delivery
+
+
+def _link(defaults: Link, data: Any) -> Link:
+    return Link(
+        str(data.get("interface", defaults.interface)),
+        _changed(defaults.ros, data.get("ros", {})),
+        _changed(defaults.vda5050, data.get("vda5050", {})),
+    )
+
+
+def _broker(data: Any, folder: Path) -> Broker:
+    files = {key: str(folder / str(value)) for key, value in data.items() if key.endswith("_file")}
+    broker = _changed(Broker(), data | files)
+    return replace(broker, tls=broker.tls or bool(broker.ca_file or broker.certificate_file))
+
+
+def _changed(record: Record, data: Any) -> Record:
+    """Each value takes the type of the one that it replaces."""
+    frozen: Any = record
+    old = {field.name: getattr(record, field.name) for field in fields(frozen)}
+    changed: Record = replace(frozen, **{key: _like(old[key], value) for key, value in data.items() if key in old})
+    return changed
+
+
+def _like(old: object, value: Any) -> Any:
+    if isinstance(old, bool):
+        return truth(value)
+    if isinstance(old, tuple):
+        return tuple(map(_plain, value))
+    return {key: _plain(each) for key, each in value.items()} if isinstance(old, dict) else type(old)(value)  # type: ignore[call-arg]
+
+
+def _plain(value: Any) -> Any:
+    return float(value) if isinstance(value, Numeral) else truth(value) if isinstance(value, Switch) else value

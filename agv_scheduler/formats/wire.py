@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any, Literal, TypeVar
 
 from agv_scheduler.formats.document import parse_json
-from agv_scheduler.model.commands import MachineCommand, Route, TrafficOutlook
+from agv_scheduler.model.commands import ActionRequest, ActionResult, MachineCommand, Route, TrafficOutlook
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import EventResult
 from agv_scheduler.model.schedule import LiveSchedule, Schedule
@@ -22,6 +22,8 @@ FORMATS: dict[type, str] = {
     Schedule: "agv-schedule/1",
     LiveSchedule: "agv-schedule/1",
     Route: "agv-route/1",
+    ActionRequest: "agv-action/1",
+    ActionResult: "agv-action-result/1",
     MachineCommand: "agv-machine-command/1",
     EventResult: "agv-event-result/1",
     PlantState: "agv-internal-state/1",

@@ -17,10 +17,13 @@ ADVICE = {
     "machine_silent": "Check the machine's controller and its network link.",
     "overrun": "Look at the machine. If the operation will not end, report it aborted or the machine down.",
     "blocked": "Remove the cause, or cancel the job. Put a stranded job on a dock and send job_recovered.",
+    "late_call": "It is served as soon as can be. If that happens often, add vehicles or call earlier.",
     "clock": "Check the source of ROS time. No lane is freed by the clock, so the fleet stays safe.",
+    "broker": "Check the broker, and the shop's settings for it. Vehicles drive on to the end of their base.",
+    "contact": "Widen the vehicle model's margin.",
     "journal": "Free some space, or repair the disk. The fleet waits, and events are refused, until then.",
 }
-WARNINGS = {"waiting", "battery_drain", "battery_scale", "machine_silent", "overrun", "blocked", "clock"}
+WARNINGS = {"waiting", "battery_drain", "battery_scale", "machine_silent", "overrun", "blocked", "late_call", "clock"}
 
 
 @dataclass(frozen=True)

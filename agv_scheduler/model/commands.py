@@ -5,7 +5,7 @@ from typing import Literal
 
 from agv_scheduler.model.alarms import Alarm
 
-ActionType = Literal["pick", "drop", "charge"]
+ActionType = Literal["pick", "drop", "unload", "charge"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Action:
-    """Done on reaching `step`, once, and only when `released`. A charge lasts until `level`. Ids only grow."""
+    """Done on reaching `step`, once, and only when `released`. Ids only grow.
+
+    A charge lasts until `level`. To unload is to leave `pieces` of the load, which should take `duration`.
+    """
 
     id: int
     type: ActionType
@@ -31,17 +34,43 @@ class Action:
     released: bool
     job: str = ""
     level: float = 0.0
+    pieces: float = 0.0
+    duration: float = 0.0
 
 
 @dataclass(frozen=True)
 class Route:
-    """The vehicle may drive up to the step numbered `released`, and no further."""
+    """The vehicle may drive up to the step numbered `released`, and no further. It need not while `paused`.
+
+    It ignores a route whose `restart` is not its own.
+    """
 
     vehicle: str
     revision: int
     released: int
     steps: tuple[Step, ...]
     actions: tuple[Action, ...]
+    restart: int = 0
+    paused: bool = False
+
+
+@dataclass(frozen=True)
+class ActionRequest:
+    """From a driver to the robot's own software. It is repeated until it is answered, and must be done only once."""
+
+    id: str
+    type: Literal["pick", "drop", "unload", "start_charging", "stop_charging"]
+    node: str = ""
+    job: str = ""
+    pieces: float = 0.0
+    duration: float = 0.0
+
+
+@dataclass(frozen=True)
+class ActionResult:
+    id: str
+    ok: bool
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,13 +86,19 @@ class MachineCommand:
 
 @dataclass(frozen=True)
 class Errand:
-    """A transport of `job` to `target`, or without a job a charge there to `level`."""
+    """A transport of `job` to `target`, or without a job a charge there to `level`.
+
+    On a delivery tour, `job` is the tour's id, and each stop is an errand with its own `action`.
+    """
 
     target: str
     job: str = ""
     index: int = 0
     origin: str = ""
     level: float = 0.0
+    action: ActionType | None = None
+    pieces: float = 0.0
+    duration: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +119,9 @@ class VehicleOutlook:
     trouble: str = ""
     drain: float = 1.0
     waits_for: str = ""
+    standing: bool = False
+    at_action: bool = False
+    way_is_shut: bool = False
 
 
 @dataclass(frozen=True)

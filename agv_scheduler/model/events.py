@@ -11,7 +11,7 @@ PHYSICAL = ("machine_down", "machine_up", "vehicle_down", "vehicle_up", "vehicle
 
 @dataclass(frozen=True)
 class Event:
-    """`subject` names the machine, vehicle or job; `at` is the time of a scripted event."""
+    """`subject` names the machine, vehicle, job or station; `at` is the time of a scripted event."""
 
     id: str
     type: str
@@ -30,6 +30,10 @@ class Event:
         return self.type in PHYSICAL
 
     @property
+    def brings_work(self) -> bool:
+        return self.type in ("job_added", "material_call")
+
+    @property
     def touches_plant(self) -> bool:
         return self.is_physical or self.removed or self.type in ("vehicle_added", "job_recovered")
 
@@ -42,6 +46,10 @@ class Event:
             require_known("vehicle", self.subject, vehicles, (*path, "vehicle"))
         if self.type == "job_recovered":
             require_known("dock", self.node, shop.docks, (*path, "node"))
+        if self.type == "material_call":
+            if not shop.delivery:
+                raise InputError("this shop has no `delivery` section", (*path, "station"))
+            require_known("station", self.subject, shop.delivery.stations, (*path, "station"))
         if self.job:
             self.job.check_against(shop.machines, (*path, "job"))
         if self.lane and not shop.lane_map.lanes_between(*self.lane):

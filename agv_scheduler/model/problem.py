@@ -1,13 +1,15 @@
 """What a solver is asked: open work, from any state. Benchmarks and the live plant share it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agv_scheduler.model.costs import FREE, Costs, Prices, Weights
 from agv_scheduler.model.errors import InputError, require_known
+from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.model.shop import Battery, Job
 
 Objective = Literal["makespan", "exit-time", "tardiness"]
@@ -62,7 +64,8 @@ class Problem:
 
     With `scarce_chargers`, as in a real plant, a charger takes one vehicle at a time, and every
     trip must leave enough energy to reach one above the reserve. `driving_cost` is what a unit of
-    driving time is worth to the search, on top of the objective.
+    driving time is worth to the search, on top of the objective. With `weights`, the energy and money
+    that `costs` describes count too. `router`, if there is a map, times a schedule with traffic.
     """
 
     places: tuple[str, ...]
@@ -77,6 +80,9 @@ class Problem:
     chargers: tuple[Station, ...] = ()
     scarce_chargers: bool = False
     driving_cost: float = 0.0
+    costs: Costs = field(default_factory=Costs)
+    weights: Weights | None = None
+    router: "Callable[[Problem, Schedule], Schedule | None] | None" = field(default=None, repr=False)
     place_number: Mapping[str, int] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -101,6 +107,17 @@ class Problem:
     def exit_of(self, job: OpenJob) -> str | None:
         """Where the job is carried after its last operation, if anywhere."""
         return self.sink if job.exits and self.objective != "makespan" else None
+
+    def prices(self) -> Prices:
+        return self.costs.prices(self.weights, len(self.vehicles)) if self.weights else FREE
+
+    def value_of(self, schedule: Schedule) -> float:
+        """The schedule's end and, if they count, its weighted tardiness and its price."""
+        ends = {op.job: op.end for op in schedule.operations}
+        for trip in schedule.transports:
+            ends[trip.job] = max(trip.dropoff, ends.get(trip.job, 0.0))
+        late = (job.priority * max(0.0, ends.get(job.id, 0.0) - job.due) for job in self.jobs if job.due is not None)
+        return schedule.makespan + (sum(late) if self.objective == "tardiness" else 0.0) + self.prices().of(schedule)
 
     def _check_jobs(self) -> None:
         seen: set[str] = set()

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from agv_scheduler.model.delivery import Tour
+
 
 @dataclass(frozen=True)
 class Operation:
@@ -56,3 +58,4 @@ class LiveSchedule(Schedule):
     reasons: tuple[str, ...] = ()
     latency: float = 0.0
     blocked: dict[str, str] = field(default_factory=dict)
+    tours: tuple[Tour, ...] = ()

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from agv_scheduler.model import limits
+from agv_scheduler.model.costs import Costs, Weights
+from agv_scheduler.model.delivery import MATERIAL, Delivery, is_material
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
 from agv_scheduler.model.lane_map import LaneMap
+from agv_scheduler.model.links import Broker, Link
 
 SECONDS_PER_HOUR = 3600.0
 
@@ -57,6 +60,7 @@ class VehicleModel:
 class Vehicle:
     start: str
     charge: float = 1.0
+    link: Link = field(default_factory=Link)
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,8 @@ class Job:
 
     def check_against(self, machines: Collection[str], path: KeyPath) -> None:
         require_within(len(self.id), limits.NAME_CHARACTERS, "characters", (*path, "id"))
+        if is_material(self.id):
+            raise InputError(f"names that begin with {MATERIAL!r} are kept for delivery tours", (*path, "id"))
         for index, choices in enumerate(self.operations):
             for machine in choices:
                 require_known("machine", machine, machines, (*path, "operations", index, machine))
@@ -84,7 +90,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Shop:
-    """`machines` maps each machine to the node of its dock."""
+    """`machines` maps each machine to the node of its dock. `notes` tells what reading its files left out."""
 
     lane_map: LaneMap
     source: str
@@ -95,6 +101,13 @@ class Shop:
     vehicle_model: VehicleModel
     vehicles: Mapping[str, Vehicle]
     jobs: tuple[Job, ...]
+    name: str = ""
+    costs: Costs = field(default_factory=Costs)
+    weights: Weights | None = None
+    delivery: Delivery | None = None
+    default_link: Link = field(default_factory=Link)
+    broker: Broker = field(default_factory=Broker)
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_within(len(self.vehicles), limits.VEHICLES, "vehicles", ("vehicles",))
@@ -102,6 +115,8 @@ class Shop:
         require_within(sum(len(job.operations) for job in self.jobs), limits.OPEN_OPERATIONS, "operations", ("jobs",))
         self._check_nodes()
         self._check_fleet()
+        if self.weights and (self.weights.energy or self.weights.cost) and not self.costs.are_given:
+            raise InputError("no machine has a power, a cost or a waste_cost to weigh", ("weights",))
         seen: set[str] = set()
         for number, job in enumerate(self.jobs):
             if job.id in seen:
@@ -120,9 +135,16 @@ class Shop:
 
     @cached_property
     def stations(self) -> dict[str, KeyPath]:
-        """Docks and chargers."""
+        """Docks, chargers, and the stops of delivery tours."""
         chargers: dict[str, KeyPath] = {node: ("chargers", number) for number, node in enumerate(self.chargers)}
-        return self.docks | chargers
+        stops: dict[str, KeyPath] = {}
+        if self.delivery:
+            stops = {node: ("delivery", "stations", name, "node") for name, node in self.delivery.stations.items()}
+            stops[self.delivery.depot] = ("delivery", "depot")
+        return self.docks | chargers | stops
+
+    def link_of(self, vehicle: str, plant: str) -> Link:
+        return (self.vehicles[vehicle].link if vehicle in self.vehicles else self.default_link).in_plant(plant)
 
     def _check_nodes(self) -> None:
         for node, path in self.stations.items():
@@ -132,6 +154,12 @@ class Shop:
                 require_known("node", node, self.lane_map.nodes, (key, number))
                 if node in nodes[:number]:
                     raise InputError(f"{node!r} stands twice", (key, number))
+        if self.delivery:
+            taken = {self.delivery.depot}
+            for name, node in self.delivery.stations.items():
+                if node in taken:
+                    raise InputError(f"the depot or another station is at {node!r}", ("delivery", "stations", name))
+                taken.add(node)
 
     def _check_fleet(self) -> None:
         nodes, clearance = self.lane_map.nodes, self.vehicle_model.clearance

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.delivery import Call
 from agv_scheduler.model.shop import Job
 
 
@@ -18,7 +19,8 @@ class Pose:
 class VehicleReport:
     """The last `step` reached and its `node`; the last `action` ended, and whether it `failed`; the job on board.
 
-    `revision` is that of the last route received. The three numbers never fall.
+    `revision` is that of the last route received. The three numbers never fall, unless `restart` rises: by that
+    a vehicle that stands still says that it has given up its route, and asks to be located again.
     """
 
     step: int = 0
@@ -28,6 +30,7 @@ class VehicleReport:
     fault: str = ""
     revision: int = 0
     failed: bool = False
+    restart: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class VehicleView:
     hold: str = ""
     retired: bool = False
     start: str = ""
+    paused: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ class Tally:
     late: int = 0
     cancelled: int = 0
     exit_time: float = 0.0
+    calls_served: int = 0
+    calls_late: int = 0
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,7 @@ class PlantState:
     """`time` counts seconds from the start of the run, which was at ROS time `epoch`.
 
     `jobs` holds the open jobs, and `cancelled` where the parts of the last few cancelled ones are.
+    `calls` holds each station's open material call.
     """
 
     time: float
@@ -101,6 +108,8 @@ class PlantState:
     closed_lanes: tuple[int, ...] = ()
     paused: bool = False
     alarms: tuple[Alarm, ...] = ()
+    stations: tuple[str, ...] = ()
+    calls: dict[str, Call] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

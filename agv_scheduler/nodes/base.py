@@ -23,13 +23,15 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from agv_scheduler.formats.document import read_document
-from agv_scheduler.formats.events import parse_script
+from agv_scheduler.formats.events import read_script
 from agv_scheduler.formats.journal import Journal
-from agv_scheduler.formats.shop_file import parse_shop
+from agv_scheduler.formats.names import topic_of
+from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.alarms import Alarm
-from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.errors import InputError, require_known
 from agv_scheduler.model.events import Event
+from agv_scheduler.model.links import PLANTS
 from agv_scheduler.nodes import topics
 from agv_scheduler.nodes.description import SUPERVISOR_VARIABLE
 from agv_scheduler.nodes.messages import alarm_message, status_message
@@ -48,13 +50,18 @@ class FleetNode(Node):  # type: ignore[misc]
         self.stopping = threading.Event()
         self.refusal: InputError | None = None
         self.journal = Journal()
-        self._role, self._presence = name, Presence(self, name) if sole else None
+        self._role, self._presence = name, Presence(self, name, topics.PRESENCE) if sole else None
+        self._reporters: dict[tuple[str, str], Any] = {}
         self._logged: set[tuple[str, str]] = set()
         shop_file = self.setting("shop", "", "Path of the shop file.")
         if not shop_file:
             raise InputError("give the path of a shop file", ("parameters", "shop"))
         self.shop_document = read_document(Path(shop_file))
-        self.shop = parse_shop(self.shop_document)
+        extras = ShopExtras(
+            self.setting("orders", "", "Path of a sheet of orders, on top of the shop's jobs."),
+            self.setting("weights", "", "As in time=1,energy=2, in place of the shop's."),
+        )
+        self.shop = parse_shop(self.shop_document, extras)
         self._complaints: dict[str, tuple[float, str]] = {}
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
@@ -71,10 +78,25 @@ class FleetNode(Node):  # type: ignore[misc]
         checked: Value = value
         return checked
 
-    def open_journal(self, durable: bool = True) -> Journal:
+    def plant_setting(self, default: str) -> str:
+        plant = self.setting("plant", default, f"One of {', '.join(PLANTS)}.")
+        require_known("plant", plant, PLANTS, ("parameters", "plant"))
+        return plant
+
+    def take_role(self, role: str, topic: str) -> None:
+        """For a node of which there is one for each vehicle. Call it before `open_journal` and `claim_role`."""
+        self._role, self._presence = role, Presence(self, role, topic)
+
+    def report(self, name: str, leaf: str, message: object) -> None:
+        """Publish a sensor reading of a vehicle, machine or station."""
+        if (name, leaf) not in self._reporters:
+            self._reporters[name, leaf] = self.create_publisher(type(message), topic_of(name, leaf), topics.REPORT)
+        self._reporters[name, leaf].publish(message)
+
+    def open_journal(self, durable: bool = True, name: str = "") -> Journal:
         folder = self.setting("state", "", "Folder of the journals. Without one, a restart forgets everything.")
         durable &= not self.get_parameter("use_sim_time").value
-        self.journal = Journal(Path(folder) / f"{self._role}.sqlite" if folder else None, durable)
+        self.journal = Journal(Path(folder) / f"{name or self._role}.sqlite" if folder else None, durable)
         return self.journal
 
     def claim_role(self) -> None:
@@ -106,7 +128,8 @@ class FleetNode(Node):  # type: ignore[misc]
 
     def script_setting(self) -> list[Event]:
         events_file = self.setting("events", "", "Path of an events file to play.")
-        return parse_script(read_document(Path(events_file)), self.shop) if events_file else []
+        calls_file = self.setting("calls", "", "Path of a sheet of material calls to play.")
+        return read_script(self.shop, *(Path(file) if file else None for file in (events_file, calls_file)))
 
     def every(self, wall_seconds: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
@@ -161,7 +184,8 @@ class FleetNode(Node):  # type: ignore[misc]
         for status in statuses:
             status.name = f"{self.get_name()}: {status.name}"
         array = DiagnosticArray(status=[status_message(self.get_name(), DiagnosticStatus.OK, "running"), *statuses])
-        array.header.stamp = self.get_clock().now().to_msg()
+        # The topic is shared by all namespaces, so the frame tells whose alarms these are.
+        array.header.stamp, array.header.frame_id = self.get_clock().now().to_msg(), self.get_namespace()
         self._diagnostics.publish(array)
 
 

@@ -8,63 +8,100 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from agv_scheduler.dashboard.address import DEFAULT_ADDRESS
 from agv_scheduler.fleet.run_watch import BLOCKED_GRACE
+from agv_scheduler.formats.names import flat_name
+from agv_scheduler.model.links import SIMULATED_PLANTS
+from agv_scheduler.model.shop import Shop
 
 PACKAGE = "agv_scheduler"
 SUPERVISOR_VARIABLE = "AGV_SCHEDULER_SUPERVISOR"  # holds the id of a process that a node must not outlive
-PLANTS = ("sim", "ros")
 LARGE_FLEET = 30
 PRIVATE_DOMAINS = range(30, 100)
+
+Parameters = dict[str, str | int | float | bool]
 
 _domain_locks: list[socket.socket] = []
 
 
 @dataclass(frozen=True)
 class FleetOptions:
+    """`simulate_machines` is for a plant of real vehicles. `dashboard` is an address, or `off`."""
+
     shop: str
     plant: str = "sim"
     events: str = ""
+    orders: str = ""
+    calls: str = ""
+    weights: str = ""
     solver: str = "auto"
     seed: int = 0
     speed: float = 1.0
     noise: float = 0.0
     trace: str = ""
     state: str = ""
+    simulate_machines: bool = False
+    dashboard: str = DEFAULT_ADDRESS
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.plant in SIMULATED_PLANTS
 
 
 @dataclass(frozen=True)
 class NodeDescription:
+    kind: str
     name: str
-    parameters: dict[str, str | int | float | bool]
+    parameters: Parameters
 
     @property
     def executable(self) -> str:
-        return f"agv-{self.name}"
+        return f"agv-{self.kind}"
 
     @property
     def module(self) -> str:
-        return f"{PACKAGE}.nodes.{self.name}_node"
+        return f"{PACKAGE}.nodes.{self.kind}_node"
 
 
-def describe_fleet(options: FleetOptions, vehicles: int = 0) -> list[NodeDescription]:
-    simulated = options.plant == "sim"
+def describe_fleet(options: FleetOptions, shop: Shop) -> list[NodeDescription]:
+    simulated, plant = options.is_simulated, options.plant
     speed = float(options.speed) if simulated else 1.0
-    own: dict[str, dict[str, str | int | float | bool]] = {
+    script: Parameters = {"events": options.events, "calls": options.calls}
+    own: dict[str, Parameters] = {
         # A faster clock makes every delay between the nodes longer in simulated time.
         "monitor": {
             "simulated": simulated,
+            "plant": plant,
             "state": options.state,
-            "period": min(0.2 if vehicles > LARGE_FLEET else 0.1, max(0.01, 0.25 / speed)),
+            "period": min(0.2 if len(shop.vehicles) > LARGE_FLEET else 0.1, max(0.01, 0.25 / speed)),
             "silence": max(3.0, speed),
         },
         "planner": {"solver": options.solver, "seed": options.seed, "time_limit": min(0.5, max(0.1, 3 / speed))},
         "router": {"state": options.state, "lookahead": min(4.0, max(2.0, speed / 8))},
-        "operator": {"simulated": simulated, "events": options.events, "grace": max(BLOCKED_GRACE, 10 * speed)},
+        "operator": {"simulated": simulated, "grace": max(BLOCKED_GRACE, 10 * speed), **script},
     }
-    if simulated:
-        own["plant"] = {"speed": speed, "noise": float(options.noise), "seed": options.seed, "events": options.events}
+    interfaces = {name: shop.link_of(name, plant).interface for name in shop.vehicles}
+    if simulated or options.simulate_machines or "sim" in interfaces.values():
+        own["plant"] = {"plant": plant, "speed": speed, "noise": float(options.noise), "seed": options.seed, **script}
         own["plant"] |= {"trace": options.trace, "state": options.state, "use_sim_time": False}
-    return [NodeDescription(name, {"shop": options.shop, "use_sim_time": simulated, **own[name]}) for name in own]
+        own["plant"]["machines"] = simulated or options.simulate_machines
+    if plant == "gazebo":
+        own["gazebo"] = {"speed": speed, "use_sim_time": False}
+    if "vda5050" in interfaces.values():
+        own["vda5050"] = {"plant": plant, "state": options.state}
+    if options.dashboard != "off":
+        own["dashboard"] = {"address": options.dashboard, "use_sim_time": False}
+    shared: Parameters = {"shop": options.shop, "orders": options.orders, "weights": options.weights}
+    shared["use_sim_time"] = simulated
+    driver = shared | {"plant": plant, "state": options.state}
+    return [
+        *(NodeDescription(kind, kind, shared | parameters) for kind, parameters in own.items()),
+        *(
+            NodeDescription("driver", f"driver_{flat_name(name)}", driver | {"vehicle": name})
+            for name, interface in interfaces.items()
+            if interface == "ros"
+        ),
+    ]
 
 
 def default_state_folder(shop: Path) -> Path:

@@ -29,6 +29,10 @@ def time_message(seconds: float) -> Time:
     return Time(sec=whole, nanosec=nanoseconds)
 
 
+def read_time(message: Time) -> float:
+    return float(message.sec + message.nanosec / 1e9)
+
+
 def pose_message(pose: Pose, frame: str, seconds: float) -> PoseStamped:
     message = PoseStamped()
     message.header.frame_id, message.header.stamp = frame, time_message(seconds)
@@ -65,9 +69,14 @@ def status_message(name: str, level: bytes, text: str, **values: object) -> Diag
 
 def alarm_message(alarm: Alarm) -> DiagnosticStatus:
     level = DiagnosticStatus.ERROR if alarm.is_error else DiagnosticStatus.WARN
-    status = status_message(alarm.subject, level, f"{alarm.cause}. {alarm.advice}", code=alarm.code)
+    status = status_message(alarm.subject, level, f"{alarm.cause}. {alarm.advice}", code=alarm.code, cause=alarm.cause)
     status.name = f"{alarm.subject}: {alarm.code}"
     return status
+
+
+def read_alarm(status: DiagnosticStatus) -> Alarm:
+    values = {pair.key: pair.value for pair in status.values}
+    return Alarm(status.hardware_id, values.get("code", ""), values.get("cause", ""))
 
 
 def vehicle_message(name: str, report: VehicleReport) -> DiagnosticStatus:
@@ -78,9 +87,9 @@ def vehicle_message(name: str, report: VehicleReport) -> DiagnosticStatus:
 def read_vehicle(message: DiagnosticStatus) -> VehicleReport:
     values = {pair.key: pair.value for pair in message.values}
     fault = (message.message or "error") if message.level == DiagnosticStatus.ERROR else ""
-    step, action, revision = (_whole(values, key) for key in ("step", "action", "revision"))
+    step, action, revision, restart = (_whole(values, key) for key in ("step", "action", "revision", "restart"))
     failed = values.get("failed", "").lower() in ("true", "1")
-    return VehicleReport(step, values.get("node", ""), action, values.get("load", ""), fault, revision, failed)
+    return VehicleReport(step, values.get("node", ""), action, values.get("load", ""), fault, revision, failed, restart)
 
 
 def machine_message(name: str, report: MachineReport) -> DiagnosticStatus:

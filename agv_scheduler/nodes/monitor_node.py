@@ -3,11 +3,9 @@
 import time
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from sensor_msgs.msg import BatteryState
-from std_msgs.msg import String
+from std_msgs.msg import Float32, String
 from visualization_msgs.msg import MarkerArray
 
 from agv_scheduler.fleet.monitor import Monitor
@@ -15,15 +13,16 @@ from agv_scheduler.fleet.run_clock import RunClock
 from agv_scheduler.fleet.sensors import MonitorSettings
 from agv_scheduler.formats.events import salvage_id
 from agv_scheduler.formats.journal import JournalWriteError
+from agv_scheduler.formats.names import topic_of
 from agv_scheduler.model import limits
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.errors import require_known
 from agv_scheduler.model.events import EventResult
-from agv_scheduler.model.state import PlantState
+from agv_scheduler.model.state import PlantState, Pose
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.nodes.markers import floor_markers
-from agv_scheduler.nodes.topics import topic_of
+from agv_scheduler.nodes.vehicle_topics import listen_to_battery, listen_to_pose
 from agv_scheduler.traffic.site import Site
 
 # Wall seconds.
@@ -42,7 +41,7 @@ class MonitorNode(FleetNode):
         self._period = self.setting("period", 0.1, "Wall seconds between state messages.", least=0.001)
         pose_type = self.setting("pose_type", "PoseStamped", f"One of {', '.join(messages.POSE_TYPES)}.")
         require_known("pose type", pose_type, messages.POSE_TYPES, ("parameters", "pose_type"))
-        self._pose_type = messages.POSE_TYPES[pose_type]
+        self._pose_type, self._plant = pose_type, self.plant_setting("sim" if self._settings.simulated else "ros")
         with self.shop_document.blamed():
             self._site = Site(self.shop)
         journal = self.open_journal()
@@ -61,6 +60,8 @@ class MonitorNode(FleetNode):
         self._listen_to_vehicles()
         for name in self.shop.machines:
             self.listen(DiagnosticStatus, topic_of(name, "state"), topics.SENSOR, partial(self._on_machine, name))
+        for name in self.shop.delivery.stations if self.shop.delivery else ():
+            self.listen(Float32, topic_of(name, "stock"), topics.SENSOR, partial(self._on_stock, name))
         self.listen(String, topics.EVENTS, topics.QUEUED, self._on_event)
         self.every(min(self._period, ANSWER_PERIOD), self._publish)
         self.every(0.2, self._publish_markers)
@@ -75,15 +76,20 @@ class MonitorNode(FleetNode):
     def _listen_to_vehicles(self) -> None:
         for name in self._monitor.vehicles.keys() - self._listened:
             self._listened.add(name)
-            self.listen(self._pose_type, topic_of(name, "pose"), topics.SENSOR, partial(self._on_pose, name))
-            self.listen(BatteryState, topic_of(name, "battery_state"), topics.SENSOR, partial(self._on_battery, name))
+            link = self.shop.link_of(name, self._plant)
+            defaults = self._pose_type if link.interface != "vda5050" else "PoseStamped", self._settings.frame
+            listen_to_pose(self, name, link.ros, defaults, partial(self._on_pose, name))
+            listen_to_battery(self, name, link.ros, partial(self._on_battery, name))
             self.listen(DiagnosticStatus, topic_of(name, "status"), topics.SENSOR, partial(self._on_vehicle, name))
 
-    def _on_pose(self, vehicle: str, message: Any) -> None:
-        self._monitor.on_pose(vehicle, messages.read_pose(message), self._run_clock.now, message.header.frame_id)
+    def _on_pose(self, vehicle: str, pose: Pose, wrong_frame: str, _: float) -> None:
+        self._monitor.on_pose(vehicle, pose, self._run_clock.now, wrong_frame)
 
-    def _on_battery(self, vehicle: str, message: BatteryState) -> None:
-        self._monitor.on_charge(vehicle, messages.read_charge(message), self._run_clock.now)
+    def _on_battery(self, vehicle: str, charge: float) -> None:
+        self._monitor.on_charge(vehicle, charge, self._run_clock.now)
+
+    def _on_stock(self, station: str, message: Float32) -> None:
+        self._monitor.calls.on_stock(station, message.data, self._run_clock.now)
 
     def _on_vehicle(self, vehicle: str, message: DiagnosticStatus) -> None:
         self._monitor.on_vehicle_report(vehicle, messages.read_vehicle(message), self._run_clock.now)

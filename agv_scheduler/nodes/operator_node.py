@@ -8,6 +8,7 @@ from std_msgs.msg import String
 
 from agv_scheduler.fleet.run_watch import BLOCKED_GRACE, RunWatch
 from agv_scheduler.formats.events import encode_event
+from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.events import EventResult
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
@@ -25,22 +26,23 @@ class OperatorNode(FleetNode):
         simulated = self.setting("simulated", False, "The plant plays the machine and vehicle events itself.")
         grace = self.setting("grace", BLOCKED_GRACE, "Seconds of blocked work after which a run is hopeless.", least=0)
         script = self.script_setting()
-        self.watch = RunWatch(self.shop, script, grace)
+        self.watch = RunWatch(self.shop, script, grace, self.setting("frames", False, "Record poses for a report."))
         self._script = deque(event for event in script if not (simulated and event.is_physical))
         self._sent_at: float | None = None
         self._answered_at = -ANSWER_TO_STATE
         self._states_since_answer = 0
         self._fleet_is_ours = False
-        self.listen(String, topics.PRESENCE, topics.HEARTBEAT, self._on_beat)
+        self.listen(String, topics.PRESENCE, topics.BEATS, self._on_beat)
         self._events = self.create_publisher(String, topics.EVENTS, topics.QUEUED)
         self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED, self._on_result)
         self.listen_json(LiveSchedule, topics.SCHEDULE, topics.EVERY_LATCHED, self.watch.on_schedule)
+        self.listen_json(TrafficOutlook, topics.TRAFFIC, topics.LATCHED, self.watch.history.on_traffic)
         self.listen_json(PlantState, topics.PLANT_STATE, topics.LATCHED, self._on_state)
 
     @property
     def finished(self) -> bool:
         settled = time.monotonic() - self._answered_at > ANSWER_TO_STATE and self._states_since_answer > 2
-        return self.watch.finished and settled and not any(event.job for event in self._script)
+        return self.watch.finished and settled and not any(event.brings_work for event in self._script)
 
     def _on_beat(self, beat: String) -> None:
         self._fleet_is_ours |= is_own_monitor(beat)

@@ -10,7 +10,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from agv_scheduler.fleet.planner import Planner, PlannerSettings
-from agv_scheduler.fleet.status import blocked_alarms
+from agv_scheduler.fleet.rounds import warm_up_rounds
+from agv_scheduler.fleet.status import plan_alarms
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import TrafficOutlook
@@ -47,11 +48,13 @@ class PlannerNode(FleetNode):
             self.setting(
                 "drift_limit", PlannerSettings.drift_limit, "Seconds off the plan that start a re-plan.", least=0
             ),
+            self._solver,
         )
         with self.shop_document.blamed():
             site = Site(self.shop)
         self._planner = Planner(site, settings)
         warm_up(self._solver)
+        warm_up_rounds(self.shop, self._solver)
         timetable.warm_up(site.network)
         self.claim_role()
         self._inbox: dict[str, tuple[float, str]] = {}
@@ -122,7 +125,7 @@ class PlannerNode(FleetNode):
     def _publish(self, schedule: LiveSchedule | None, since: float) -> None:
         if schedule:
             self._schedules.publish(messages.json_message(replace(schedule, latency=time.perf_counter() - since)))
-            self._blocked = blocked_alarms(schedule)
+            self._blocked = plan_alarms(schedule)
 
 
 def main() -> None:

@@ -19,10 +19,10 @@ BEAT_PERIOD = 0.2
 class Presence:
     """A newcomer that hears its like gives way. If two only meet later, as when a network heals, the younger does."""
 
-    def __init__(self, node: Node, role: str) -> None:
+    def __init__(self, node: Node, role: str, topic: str) -> None:
         self._role, self._rank = role, [time.time(), uuid.uuid4().hex]
-        self._beats = node.create_publisher(String, topics.PRESENCE, topics.HEARTBEAT)
-        node.create_subscription(String, topics.PRESENCE, self._on_beat, topics.HEARTBEAT)
+        self._beats = node.create_publisher(String, topic, topics.BEATS)
+        node.create_subscription(String, topic, self._on_beat, topics.BEATS)
         self.probation_ends: float | None = time.monotonic() + PROBATION
         self.outranked = False
 

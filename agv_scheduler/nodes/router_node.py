@@ -1,20 +1,23 @@
 """The schedule and the plant's state in; routes, paths and machine commands out."""
 
+import time
 from typing import Any
 
 from nav_msgs.msg import Path
-from std_msgs.msg import String
+from std_msgs.msg import Empty, String
 
 from agv_scheduler.fleet.router import LOOKAHEAD, Router
 from agv_scheduler.formats.journal import JournalWriteError
+from agv_scheduler.formats.names import topic_of
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
-from agv_scheduler.nodes.topics import topic_of
 from agv_scheduler.traffic import timetable
 from agv_scheduler.traffic.site import Site
+
+HEARTBEAT_PERIOD = 0.15  # wall seconds; it beats only while the router is at work on fresh states
 
 
 class RouterNode(FleetNode):
@@ -33,6 +36,7 @@ class RouterNode(FleetNode):
         self._machines = {name: self._latched(String, name, "command") for name in self.shop.machines}
         for name in self.shop.vehicles:
             self._publishers_of(name)
+        self._heartbeats, self._beaten_at = self.create_publisher(Empty, topics.HEARTBEAT, topics.REPORT), 0.0
         self._outlooks = self.create_publisher(String, topics.TRAFFIC, topics.LATCHED)
         self.listen_json(LiveSchedule, topics.SCHEDULE, topics.LATCHED, self._router.follow)
         self.listen_json(PlantState, topics.PLANT_STATE, topics.LATCHED, self._on_state)
@@ -57,6 +61,9 @@ class RouterNode(FleetNode):
             self._failure = [Alarm("router", "journal", str(error))]
             return
         self._failure = []
+        if time.monotonic() - self._beaten_at >= HEARTBEAT_PERIOD:
+            self._beaten_at = time.monotonic()
+            self._heartbeats.publish(Empty())
         for route in commands.routes:
             self._publishers_of(route.vehicle)[0].publish(messages.json_message(route))
         for command in commands.machines:

@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from agv_scheduler.model.errors import InputError
-from agv_scheduler.model.schedule import Schedule
+from agv_scheduler.model.schedule import Operation, Schedule
+from agv_scheduler.report.critical_path import Task, critical_path, times_of
 
 CHARGE_STYLE: dict[str, Any] = {"facecolor": "#ffe680", "edgecolor": "#8a7400", "hatch": "////", "linewidth": 0.4}
+CRITICAL_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "linewidth": 1.8}
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 
 
@@ -28,13 +30,14 @@ def figure_saved_to(path: Path, width: float, height: float) -> Iterator[Figure]
             raise InputError(f"cannot be written: {getattr(error, 'strerror', error)}", origin=str(path)) from None
 
 
-def save_gantt(schedule: Schedule, path: Path, title: str = "") -> None:
+def save_gantt(schedule: Schedule, path: Path, title: str = "", highlight: bool = False) -> None:
     rows = sum(map(len, _rows(schedule)))
     with figure_saved_to(path, 13, min(60, 1.4 + 0.32 * rows)) as figure:
-        draw_gantt(figure.subplots(), schedule, title or f"Makespan {schedule.makespan:g}")
+        path_tasks = critical_path(schedule) if highlight else []
+        _draw(figure.subplots(), schedule, title or f"Makespan {schedule.makespan:g}", path_tasks)
 
 
-def draw_gantt(axes: Any, schedule: Schedule, title: str) -> None:
+def _draw(axes: Any, schedule: Schedule, title: str, critical: list[Task]) -> None:
     """A job has one colour. Its operations are tall bars, and its transports flat ones."""
     machines, vehicles = _rows(schedule)
     machine_row = {name: float(row) for row, name in enumerate(machines)}
@@ -54,9 +57,15 @@ def draw_gantt(axes: Any, schedule: Schedule, title: str) -> None:
         axes.broken_barh(
             [(charge.start, charge.end - charge.start)], (vehicle_row[charge.vehicle] - 0.275, 0.55), **CHARGE_STYLE
         )
-    if schedule.charges:
-        key = Patch(label="charging", **CHARGE_STYLE)
-        axes.legend(handles=[key], loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    for task in critical:
+        row, height = (
+            (machine_row[task.machine], 0.8) if isinstance(task, Operation) else (vehicle_row[task.vehicle], 0.55)
+        )
+        start, end = times_of(task)
+        axes.broken_barh([(start, end - start)], (row - height / 2, height), **CRITICAL_STYLE)
+    keys = [Patch(label="charging", **CHARGE_STYLE)] * bool(schedule.charges)
+    if keys := keys + [Patch(label="critical path", **CRITICAL_STYLE)] * bool(critical):
+        axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
     axes.set_yticks([*machine_row.values(), *vehicle_row.values()], [*machines, *vehicles])
     axes.set(xlim=(0, span * 1.005), ylim=(len(machines) + len(vehicles) + 0.2, -0.7), xlabel="time")
     axes.set_title(title, loc="left")

@@ -2,22 +2,38 @@
 
 import statistics
 
+from agv_scheduler.fleet.history import History
 from agv_scheduler.fleet.run_watch import RunWatch
-from agv_scheduler.model.shop import Shop
+from agv_scheduler.report.measures import Bottleneck, SixMeasures, assess
 from agv_scheduler.sim.plant import Measures
+from agv_scheduler.traffic.site import Site
 
 
-def summarise(shop: Shop, watch: RunWatch, measures: Measures | None) -> str:
-    state = watch.state
+def assess_run(site: Site, history: History, vehicles: int) -> tuple[SixMeasures, Bottleneck]:
+    """Empty drives count at their free-flow time, so time lost in traffic counts as waiting."""
+    shop = site.shop
+
+    def approach(_: str, origin: str | None, target: str) -> float:
+        return site.time_between(origin, target) if origin in shop.stations and target in shop.stations else 0.0
+
+    return assess(history.executed(), history.releases, len(shop.machines), vehicles, approach)
+
+
+def summary_rows(site: Site, watch: RunWatch, measures: Measures | None) -> dict[str, str]:
+    state, shop = watch.state, site.shop
     if state is None:
-        return "it ended before the fleet had reported"
-    counts = ((state.tally.late, "late"), (state.tally.cancelled, "cancelled"))
-    remarks = "".join(f", {count} {word}" for count, word in counts if count)
+        return {"jobs done": "none; it ended before the fleet had reported"}
+    tally = state.tally
+    remarks = "".join(f", {n} {word}" for n, word in ((tally.late, "late"), (tally.cancelled, "cancelled")) if n)
     rows = {
-        "jobs done": f"{state.tally.done} of {state.tally.done + len(state.jobs)}{remarks}",
-        "exit time": f"{state.tally.exit_time:.1f} s",
-        "re-plans": str(watch.replans),
+        "jobs done": f"{tally.done} of {tally.done + len(state.jobs)}{remarks}",
+        "exit time": f"{tally.exit_time:.1f} s",
     }
+    if shop.delivery:
+        rows["material calls"] = (
+            f"{tally.calls_served} served, {tally.calls_late} of them late; {len(state.calls)} open"
+        )
+    rows["re-plans"] = str(watch.replans)
     if watch.latencies:
         reasons = ", ".join(f"{count} {reason}" for reason, count in watch.reasons.most_common())
         rows["re-plans"] += f" ({reasons}); {watch.improvements} improved by the search"
@@ -28,4 +44,5 @@ def summarise(shop: Shop, watch: RunWatch, measures: Measures | None) -> str:
         rows["closest approach"] = f"{measures.closest:.2f} m between centres; contact is at {contact:.2f} m"
     if measures and shop.vehicle_model.battery:
         rows["charges"] = f"{measures.charges}; lowest battery {measures.lowest_charge:.0%}"
-    return "\n".join(f"{label:<18}{text}" for label, text in rows.items())
+    six, bottleneck = assess_run(site, watch.history, len(state.vehicles))
+    return rows | {"measures": str(six), "bottleneck": str(bottleneck)}

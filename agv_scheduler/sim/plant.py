@@ -5,6 +5,7 @@ import random
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from agv_scheduler.model.commands import MachineCommand, Route
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import MachineReport, Pose, VehicleReport
+from agv_scheduler.sim.gazebo.robot import GazeboRobot
 from agv_scheduler.sim.machine import SimulatedMachine, Work
 from agv_scheduler.sim.vehicle import Body, SimulatedVehicle
 
@@ -27,6 +29,7 @@ class Readings:
     charges: dict[str, float]
     vehicles: dict[str, VehicleReport]
     machines: dict[str, MachineReport]
+    stocks: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -47,15 +50,17 @@ class World:
     measures: Measures = field(default_factory=Measures)
     ticks: int = 0
     trace_length: int = 0
+    stocks: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def at_start(cls, shop: Shop) -> "World":
         nodes = shop.lane_map.nodes
-        return cls({name: Body(*nodes[v.start], v.start, v.charge) for name, v in shop.vehicles.items()})
+        bodies = {name: Body(*nodes[v.start], v.start, v.charge) for name, v in shop.vehicles.items()}
+        return cls(bodies, stocks=dict(shop.delivery.starting_stock) if shop.delivery else {})
 
 
 class Plant:
-    """Of the script, only machine and vehicle faults happen here."""
+    """Of the script, only machine and vehicle faults happen here. With `robot`, Gazebo moves the vehicles."""
 
     def __init__(
         self,
@@ -65,11 +70,13 @@ class Plant:
         noise: float,
         seed: int,
         trace: TraceWriter | None = None,
+        robot: type[GazeboRobot] | None = None,
     ) -> None:
+        self._robot = robot
         self.world, self.chargers = world, set(shop.chargers)
         self._shop, self._noise, self._seed, self._trace = shop, noise, seed, trace
         self._script = deque(e for e in script if e.is_physical and (e.at > self.time or not world.ticks))
-        self._vehicles: dict[str, SimulatedVehicle] = {}
+        self.vehicles: dict[str, SimulatedVehicle | GazeboRobot] = {}
         for name, body in world.vehicles.items():
             self._add_vehicle(name, body)
         self._machines = {
@@ -90,8 +97,8 @@ class Plant:
         if isinstance(command, MachineCommand):
             self._machines[command.machine].obey(command)
             self._write(with_poses=False)
-        elif command.vehicle in self._vehicles:
-            self._vehicles[command.vehicle].obey(command)
+        elif command.vehicle in self.vehicles:
+            self.vehicles[command.vehicle].obey(command)
 
     def suffer(self, event: Event) -> None:
         """Let a fault happen, or do with one's hands what an accepted event says was done."""
@@ -106,7 +113,7 @@ class Plant:
                 body.load = "" if body.load == event.subject else body.load
             self._record("recover", job=event.subject, node=event.node)
         elif event.subject in bodies and event.removed:
-            del bodies[event.subject], self._vehicles[event.subject]
+            del bodies[event.subject], self.vehicles[event.subject]
         elif event.subject in bodies and event.is_physical:
             body = bodies[event.subject]
             body.stalled_for = max(event.duration, body.stalled_for)
@@ -116,10 +123,13 @@ class Plant:
     def tick(self) -> Readings:
         """Advance by `TICK`."""
         self.world.ticks += 1
-        for vehicle in self._vehicles.values():
+        for vehicle in self.vehicles.values():
             vehicle.advance(TICK)
         for machine in self._machines.values():
             machine.advance(TICK)
+        if delivery := self._shop.delivery:
+            used = TICK / delivery.rules.piece_time
+            self.world.stocks = {name: max(0.0, stock - used) for name, stock in self.world.stocks.items()}
         self._happen()
         with_poses = self.world.ticks % TICKS_PER_POSE == 0
         self._write(with_poses or bool(self._lines))
@@ -127,7 +137,7 @@ class Plant:
 
     def read(self, with_poses: bool = True, heartbeat: bool = True) -> Readings:
         """Reports go out when they change, and with every heartbeat."""
-        vehicles = {name: vehicle.report for name, vehicle in self._vehicles.items()}
+        vehicles = {name: vehicle.report for name, vehicle in self.vehicles.items()}
         machines = {name: work.report for name, work in self.world.machines.items()}
         told_vehicles, told_machines = self._told_vehicles, self._told_machines
         self._told_vehicles, self._told_machines = vehicles, machines
@@ -138,10 +148,11 @@ class Plant:
             if heartbeat or report.action != told_vehicles.get(name, report).action
         )
         return Readings(
-            poses={name: vehicle.pose for name, vehicle in self._vehicles.items()} if with_poses else {},
+            poses={name: vehicle.pose for name, vehicle in self.vehicles.items()} if with_poses else {},
             charges={name: self.world.vehicles[name].charge for name in acted},
             vehicles=news,
             machines={name: r for name, r in machines.items() if heartbeat or r is not told_machines.get(name)},
+            stocks={name: float(math.ceil(stock)) for name, stock in self.world.stocks.items()} if heartbeat else {},
         )
 
     def _rng(self, name: str) -> random.Random:
@@ -149,15 +160,24 @@ class Plant:
 
     def _add_vehicle(self, name: str, body: Body) -> None:
         self.world.vehicles[name], rng = body, self._rng(f"vehicle {name}")
-        self._vehicles[name] = SimulatedVehicle(name, body, self._shop, self.chargers, self._noise, rng, self._record)
+        if self._robot:
+            self.vehicles[name] = self._robot(name, body, self._shop, self._record)
+        else:
+            self.vehicles[name] = SimulatedVehicle(
+                name, body, self._shop, self.chargers, self._noise, rng, self._record
+            )
 
     def _happen(self) -> None:
         while self._script and self._script[0].at <= self.time:
             self.suffer(self._script.popleft())
 
-    def _record(self, kind: str, **fields: object) -> None:
+    def _record(self, kind: str, **fields: Any) -> None:
         self.world.measures.charges += kind == "charge_start"
         self._lines.append((kind, fields))
+        if kind == "material_unload" and (delivery := self._shop.delivery):
+            for name, stock in self.world.stocks.items():
+                if delivery.stations.get(name) == fields["node"]:
+                    self.world.stocks[name] = min(delivery.rules.buffer, stock + fields["pieces"])
 
     def _write(self, with_poses: bool) -> None:
         """Poses come first, so that a pick or drop always follows the pose at which it was made."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from agv_scheduler.model.commands import Action, Route, Step
+from agv_scheduler.model.delivery import is_material
 from agv_scheduler.model.shop import Battery, Shop
 from agv_scheduler.model.state import Pose, VehicleReport
 
@@ -123,10 +124,18 @@ class SimulatedVehicle:
                 body.action, body.failed, body.acting_for = action.id, False, None
                 self._record("charge_end", vehicle=self.name, node=body.node)
             return 0.0 if powered else seconds
-        if body.acting_for >= self._model.handling_time - 1e-9:
+        if body.acting_for >= self._model.handling_time + action.duration - 1e-9:
             body.action, body.acting_for = action.id, None
             body.failed, body.fumbles = body.fumbles > 0, max(0, body.fumbles - 1)
             if not body.failed and (action.type == "pick" or body.load):
-                body.load = action.job if action.type == "pick" else ""
-                self._record(action.type, job=action.job, vehicle=self.name, node=body.node)
+                hand_over(self.name, body, action, self._record)
         return seconds
+
+
+def hand_over(vehicle: str, body: Body, action: Action, record: Record) -> None:
+    """Take the load on or off. Material is no job, so it has its own lines in the trace."""
+    body.load = {"pick": action.job, "drop": ""}.get(action.type, body.load)
+    if is_material(action.job):
+        record(f"material_{action.type}", vehicle=vehicle, node=body.node, pieces=action.pieces)
+    else:
+        record(action.type, job=action.job, vehicle=vehicle, node=body.node)

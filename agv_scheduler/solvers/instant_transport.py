@@ -26,6 +26,7 @@ def without_transport(problem: Problem) -> Problem:
         jobs=tuple(replace(job, place=place) for job in problem.jobs),
         sink=problem.sink and place,
         chargers=(),
+        router=None,
     )
 
 

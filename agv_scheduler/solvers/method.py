@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.solvers.budget import Budget
@@ -22,12 +23,16 @@ class Request:
     warm_start: Schedule | None
     lower_bound: float
     progress: Progress
+    settings: Any = None  # the method's own `Settings`, if it has any
 
 
 @dataclass(frozen=True)
 class Answer:
+    """`routed` is the plan's schedule with traffic, from a method that routes."""
+
     plan: Plan
     iterations: int = 0
     lower_bound: float = 0.0
     notes: tuple[str, ...] = ()
     runners_up: tuple[Plan, ...] = ()
+    routed: Schedule | None = None

@@ -9,6 +9,14 @@ from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.solve import solve
 
+# Enough for one short run, with every part in it.
+WARM_UP_SETTINGS: dict[str, dict[str, object]] = {
+    "iga": {"generations": 1, "runs": 1},
+    "ivndga": {"generations_per_operation": 1, "diversity_interval": 1, "runs": 1},
+    "insga2": {"generations": 1, "runs": 1},
+    "hga": {"generations": 1, "runs": 1},
+}
+
 
 @cache
 def warm_up(solver: str = "auto") -> None:
@@ -19,5 +27,7 @@ def warm_up(solver: str = "auto") -> None:
         vehicles={"cart": VehicleStart("store", free_at=1.0)},  # late, so that no plan meets the lower bound
         jobs=(OpenJob("shaft", ({"lathe": 1.0},), "store", due=9.0),),
     )
-    solve(problem, Stop(iterations=1), solver=solver, workers=1)
-    solve(replace(problem, objective="tardiness"), Stop(iterations=1), solver=solver, workers=1)
+    stop = Stop(iterations=10**6 if solver in WARM_UP_SETTINGS else 1)
+    routed = replace(problem, objective="tardiness", router=lambda _, schedule: schedule)
+    for variant in (problem, routed):
+        solve(variant, stop, solver=solver, workers=1, settings=WARM_UP_SETTINGS.get(solver))

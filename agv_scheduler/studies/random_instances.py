@@ -1,7 +1,9 @@
-"""Seeded benchmark instances of any size, in the JSON layout."""
+"""Seeded benchmark instances of any size: shops in the JSON layout, and material calls."""
 
 import random
 from typing import Any
+
+from agv_scheduler.model.delivery import Call
 
 
 def random_instance(
@@ -28,3 +30,14 @@ def random_instance(
     data = {"vehicles": vehicles, "machines": machines, "travel": travel, "jobs": jobs}
     cell = {"capacity": round(100 * mean_trip), "loaded": 5, "empty": 1, "charge_rate": 10}
     return data | {"battery": cell} if battery else data
+
+
+def random_calls(seed: int, count: int) -> list[tuple[tuple[float, float], Call]]:
+    """Positions and calls in the image of Cui et al.'s Table 1: a matrix of 10 by 10 stations, and one cycle."""
+    rng, calls = random.Random(f"calls {seed}"), []
+    for station in rng.sample(range(100), count):
+        time, stock = rng.randint(0, 360), rng.randint(28, 30)
+        calls.append(
+            ((5.5 * (station // 10 + 1), 8.8 * (station % 10 + 1)), Call(time, stock, time + 30 * (stock - 8)))
+        )
+    return calls

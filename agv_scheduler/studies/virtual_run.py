@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from agv_scheduler.fleet.monitor import Monitor
-from agv_scheduler.fleet.planner import Planner
+from agv_scheduler.fleet.planner import Planner, PlannerSettings
 from agv_scheduler.fleet.router import Router
 from agv_scheduler.fleet.run_watch import RunWatch
 from agv_scheduler.fleet.sensors import MonitorSettings
@@ -31,13 +31,14 @@ Message = Readings | Route | MachineCommand
 
 @dataclass(frozen=True)
 class RunSettings:
-    """`state` is a folder for the journals."""
+    """`state` is a folder for the journals. A report needs `with_frames`."""
 
     solver: str = "auto"
     seed: int = 0
     noise: float = 0.0
     iterations: int = 500_000
     state: Path | None = None
+    with_frames: bool = False
 
 
 class VirtualRun:
@@ -48,7 +49,7 @@ class VirtualRun:
     ) -> None:
         self.site, self._settings = site, settings
         self.plant = Plant(site.shop, World.at_start(site.shop), script, settings.noise, settings.seed, trace)
-        self.watch = RunWatch(site.shop, script)
+        self.watch = RunWatch(site.shop, script, with_frames=settings.with_frames)
         self.link: Callable[[list[Message], float], list[Message]] = lambda messages, _: messages
         self.refusals: list[EventResult] = []
         self.schedule: LiveSchedule | None = None
@@ -70,7 +71,7 @@ class VirtualRun:
         if node == "monitor":
             self.monitor = Monitor(self.site, MonitorSettings(simulated=True), journal)
         elif node == "planner":
-            self.planner, self._found = Planner(self.site), None
+            self.planner, self._found = Planner(self.site, PlannerSettings(solver=self._settings.solver)), None
             self.planner.observe(self._orders)
         else:
             self.router = Router(self.site, journal=journal)
@@ -114,6 +115,7 @@ class VirtualRun:
         if commands.outlook:
             self.outlook = commands.outlook
             self.planner.observe(commands.outlook)
+            self.watch.history.on_traffic(commands.outlook)
         self._plan(now)
 
     def _transmit(self, messages: list[Message]) -> None:
@@ -130,6 +132,8 @@ class VirtualRun:
                 monitor.on_vehicle_report(name, vehicle, now)
             for name, machine in message.machines.items():
                 monitor.on_machine_report(name, machine, now)
+            for name, stock in message.stocks.items():
+                monitor.calls.on_stock(name, stock, now)
 
     def _plan(self, now: float) -> None:
         began = time.perf_counter()

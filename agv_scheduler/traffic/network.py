@@ -4,6 +4,7 @@ Lanes are cut into segments about a vehicle long, so that vehicles can follow ea
 segments are the resources, numbered in that order. An arc is a segment in one direction.
 """
 
+import copy
 import math
 from collections.abc import Iterable
 from itertools import pairwise
@@ -55,8 +56,8 @@ class Network:
                 arcs.append((tail, head, resource, number))
                 if not lane.one_way:
                     arcs.append((head, tail, resource, number))
-        tails, heads, segments, self._lanes = np.array(sorted(arcs), np.int32).T.copy()
-        self.speeds: Floats = np.array([min(model.speed, lane.speed) for lane in lane_map.lanes], float)[self._lanes]
+        tails, heads, segments, self.lanes = np.array(sorted(arcs), np.int32).T.copy()
+        self.speeds: Floats = np.array([min(model.speed, lane.speed) for lane in lane_map.lanes], float)[self.lanes]
         along = self.positions[heads] - self.positions[tails]
         shapes = np.vstack([np.hstack([self.positions] * 2), self.positions[np.array(ends)].reshape(-1, 4)])
         ones, others = close_pairs(shapes, float(model.clearance))
@@ -105,6 +106,18 @@ class Network:
         distances = np.hypot(self.positions[:, 0] - x, self.positions[:, 1] - y)
         return int(distances.argmin()), float(distances.min())
 
+    def arc_under(self, x: float, y: float, heading: float, reach: float) -> int | None:
+        """The arc nearest to a spot; of a two-way lane, the one that leads more nearly ahead."""
+        distances = distances_from(float(x), float(y), self._shapes)[self.graph.segment]
+        arc = int((distances - 1e-3 * np.cos(self.graph.heading - heading)).argmin())
+        return arc if distances[arc] <= reach else None
+
+    def for_another_thread(self) -> "Network":
+        """The same network, with its own store of travel times."""
+        twin = copy.copy(self)
+        twin._times_to, twin._shut = {}, self._all_open
+        return twin
+
     def describe(self, x: float, y: float) -> str:
         nodes = self.positions[: len(self.point_of)]
         distances = np.hypot(nodes[:, 0] - x, nodes[:, 1] - y)
@@ -117,7 +130,7 @@ class Network:
 
     def entries_of(self, lanes: Iterable[int]) -> Flags:
         """The arcs that lead into these lanes. Shutting only them lets a vehicle inside get out."""
-        entries: Flags = np.isin(self._lanes, list(lanes)) & (self.graph.tail < len(self.point_of))
+        entries: Flags = np.isin(self.lanes, list(lanes)) & (self.graph.tail < len(self.point_of))
         return entries
 
     def arcs_near(self, resources: Iterable[int]) -> Flags:

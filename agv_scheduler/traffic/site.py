@@ -1,5 +1,6 @@
 """A shop on its network, checked for what the router's guarantees need."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 
@@ -29,6 +30,11 @@ class Site:
         self._check_starting_charge()
         for number, job in enumerate(shop.jobs):
             self.check_job(job, ("jobs", number))
+
+    def for_another_thread(self) -> "Site":
+        twin = copy.copy(self)
+        twin.network = self.network.for_another_thread()
+        return twin
 
     def travel_times(self, origins: Sequence[int], targets: Sequence[str], shut: Flags | None = None) -> Floats:
         """Free-flow times from points, by row, to nodes, by column."""

@@ -65,6 +65,13 @@ class Timetable:
         self._headings[row] = heading
         return row
 
+    def add_on(self, arc: int, number: int) -> int:
+        """Enter a vehicle that stands on an arc, which is thereby released to it."""
+        graph, steps = self.network.graph, np.zeros(2, STEP)
+        steps["point"], steps["arc"] = (graph.tail[arc], graph.head[arc]), (search.NO_ARC, arc)
+        steps["depart"][1] = math.inf
+        return self.restore(steps, number, number, number + 1)
+
     def restore(self, steps: Records, first: int, reached: int, released: int) -> int:
         """Enter a vehicle with a route that `remaining` gave, which began at step `first`."""
         if self._routes.length.all():
@@ -80,13 +87,18 @@ class Timetable:
     def remove(self, vehicle: int) -> None:
         self._write(vehicle, np.zeros(0, STEP), 0, 0)
 
-    def claimants(self, point: int) -> set[int]:
-        """The vehicles that have yet to pass close to the point, or stay there."""
+    def claimants(self, resource: int, before: float = math.inf) -> set[int]:
+        """The vehicles that stay close to the point or segment, or have yet to pass it and are due `before` a time."""
         index, reached = self._claims(), self._routes.reached
-        near = (index.claims[index.first[r] : index.first[r + 1]] for r in self.network.conflicts_of(point))
-        segments = self.network.conflicts_of(point) >= len(self.network.positions)
-        pairs = ((row, step - is_segment) for own, is_segment in zip(near, segments, strict=True) for row, step in own)
-        return {int(row) for row, step in pairs if step >= reached[row]}
+        near = (index.claims[index.first[r] : index.first[r + 1]] for r in self.network.conflicts_of(resource))
+        segments = self.network.conflicts_of(resource) >= len(self.network.positions)
+        return {
+            int(row)
+            for own, is_segment in zip(near, segments, strict=True)
+            for row, step in own
+            if step - is_segment >= reached[row]
+            and (step <= self._routes.released[row] or self._routes.steps[row, step]["arrive"] < before)
+        }
 
     def reached(self, vehicle: int) -> int:
         return self._first_number.item(vehicle) + self._routes.reached.item(vehicle)
@@ -176,9 +188,9 @@ class Timetable:
         steps["depart"][-1] = candidate.finish
         self.restore(steps, 0, 0, -1)
 
-    def book(self, vehicle: int, candidate: Candidate) -> list[int]:
-        """Replace the unreleased rest of the vehicle's route. Return the step number of each stop."""
-        front = self.released(vehicle)
+    def book(self, vehicle: int, candidate: Candidate, front: int | None = None) -> list[int]:
+        """Replace the route from step `front`, or all that is unreleased. Return the step number of each stop."""
+        front = self.released(vehicle) if front is None else front
         kept = self.remaining(vehicle)[: front - self.reached(vehicle) + 1].copy()
         for field in ("depart", "not_before", "dwell"):
             kept[field][-1] = candidate.steps[field][0]

@@ -1,7 +1,7 @@
 """Simulated annealing that sweeps a cursor along the task list, trying moves at each task.
 
 Everything before the cursor is timed already, so a move is priced from the cursor on: by soft paths
-to the end of its window, or, where batteries or due times count, in full.
+to the end of its window, or, where batteries, due times or prices count, in full.
 """
 
 import math

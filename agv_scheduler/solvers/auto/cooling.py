@@ -51,7 +51,7 @@ SMALL_IN_FULL = replace(IN_FULL, temperature=(0.2, 0.015), driving_slack=1.5)
 def stages(instance: Instance, plan: Plan, effort: float) -> list[Stage]:
     """`effort` is the iterations that one chain gets for each task."""
     task, trip = _mean_durations(plan)
-    has_tails = not (instance.energy.limited or instance.has_due_times)
+    has_tails = not (instance.energy.limited or instance.has_penalties)
     if len(plan.order) <= SMALL:
         # What is left to gain at the end is of the size of a trip, however long the operations are.
         fine = min(task, max(0.1 * task, trip))

@@ -49,7 +49,7 @@ class _Search:
     def __init__(self, request: Request, start: Plan, pool: ThreadPoolExecutor) -> None:
         self._request, self._instance, self._pool = request, request.encoding.instance, pool
         self._start, self._tasks = start, len(start.order)
-        self._driving_cost = max(TIE_BREAK, request.encoding.problem.driving_cost)
+        self._driving_cost = max(TIE_BREAK, request.encoding.driving_cost)
         self._links = [np.empty_like(self._instance.travel) for _ in range(request.workers)]
         self._walkers: list[Walker] = []
         self._grow(request.workers, start)

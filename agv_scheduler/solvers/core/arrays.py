@@ -39,10 +39,11 @@ TASK = np.dtype(
         ("place", "i4"),  # where the job is once this task is over
         ("is_trip", "?"),
         ("on_board", "?"),  # the job has been picked already
+        ("price", "f4"),  # of its energy and cost, in units of time
     ],
     align=True,
 )
-CHOICE = np.dtype([("duration", "f8"), ("resource", "i4"), ("place", "i4")], align=True)
+CHOICE = np.dtype([("duration", "f8"), ("resource", "i4"), ("place", "i4"), ("price", "f8")], align=True)
 JOB = np.dtype([("ready", "f8"), ("due", "f8"), ("priority", "f8")], align=True)
 RESOURCE = np.dtype([("free", "f8"), ("level", "f8"), ("place", "i4"), ("next", "i4")], align=True)
 TIMING = np.dtype(
@@ -68,7 +69,7 @@ class Instance(NamedTuple):
     """Resources are numbered: `NO_RESOURCE`, the machines, the vehicles, the chargers.
 
     `escape` is the charge needed to get from each place to a charger. The first `pinned` tasks of
-    every plan are the trips of jobs already on board.
+    every plan are the trips of jobs already on board. `has_penalties` means due times or prices.
     """
 
     travel: Array
@@ -80,7 +81,8 @@ class Instance(NamedTuple):
     first_charger: int
     pinned: int
     handling: float
-    has_due_times: bool
+    has_penalties: bool
+    carrying_price: float
     energy: Energy
 
 
@@ -95,13 +97,13 @@ class Plan(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """`deficit` is the charge that is missing; a feasible plan has none."""
+    """`penalty` sums weighted tardiness and prices. `deficit` is the missing charge; a feasible plan has none."""
 
     span: float
-    tardiness: float
+    penalty: float
     deficit: float
     driving: float
 
     @property
     def cost(self) -> float:
-        return self.span + self.tardiness + DEFICIT_COST * self.deficit
+        return self.span + self.penalty + DEFICIT_COST * self.deficit

@@ -37,7 +37,10 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
         if task.is_trip:
             ready = timings[task.before].end
             if task.after != job_end_mark(tasks):
-                _choose_machine(instance, tasks, task.after, ready, resources, queued, hints[task.after].resource)
+                hinted = hints[task.after].resource
+                choice = choose_machine(instance, tasks, task.after, ready, resources, queued, hinted)
+                assign_operation(instance, tasks, task.after, choice)
+                queued[tasks[task.after].resource] += tasks[task.after].duration
             vehicle = hints[number].resource
             if vehicle == NO_RESOURCE and needs_vehicle(tasks, number):
                 vehicle = nearest_free_vehicle(instance, tasks[task.before].place, ready, resources)
@@ -112,10 +115,10 @@ def _next_job(
 
 
 @inline_kernel
-def _choose_machine(
+def choose_machine(
     instance: Instance, tasks: Array, operation: int, ready: float, resources: Array, queued: Array, hinted: int
-) -> None:
-    """Take the hinted machine if it is eligible, else the one that would finish first."""
+) -> int:
+    """The hinted machine's choice if it is eligible, else that of the one that would finish first."""
     task = tasks[operation]
     origin = tasks[tasks[task.before].before].place
     best, soonest = task.first_choice, np.inf
@@ -124,12 +127,12 @@ def _choose_machine(
         arrival = ready if choice.place == origin else ready + instance.travel[origin, choice.place]
         arrival += 0.0 if choice.place == origin else 2 * instance.handling
         end = max(arrival, resources[choice.resource].free + queued[choice.resource]) + choice.duration
+        end += choice.price
         if choice.resource == hinted:
             end = -np.inf
         if end < soonest:
             best, soonest = number, end
-    assign_operation(instance, tasks, operation, best)
-    queued[task.resource] += task.duration
+    return int(best)
 
 
 @inline_kernel

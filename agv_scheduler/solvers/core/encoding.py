@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from agv_scheduler.model.costs import FREE
 from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
 from agv_scheduler.solvers.core.arrays import (
@@ -34,19 +35,21 @@ TaskKey = tuple[str, int, bool]  # job, operation index, is a trip
 class Encoding:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.prices = problem.prices()
+        self.driving_cost = problem.driving_cost + self.prices.driving
         self.places = ["", *problem.places]
         self.resources = ["", *problem.machines, *problem.vehicles, *(c.place for c in problem.chargers)]
         self._place = {name: number + 1 for name, number in problem.place_number.items()}
         self._machine = {name: number for number, name in enumerate(problem.machines, 1)}
         self._vehicle = {name: number for number, name in enumerate(problem.vehicles, len(self._machine) + 1)}
         self.keys: list[TaskKey] = []
-        self._blank, choices = self._chain_tasks()
-        self._hints = self._carrier_hints()
+        self.blank, choices = self._chain_tasks()
+        self.carriers = self._carrier_hints()
         self.instance = self._instance(choices)
 
     def build(self, rule: int, warm_start: Schedule | None = None, charge_below: float = 0.0) -> tuple[Plan, Totals]:
         """A whole plan: the warm start as far as it still applies, and the rule for the rest."""
-        plan, hints = self._blank.copy(), self._hints
+        plan, hints = self.blank.copy(), self.carriers
         if warm_start:
             hints = self._follow(warm_start, plan.tasks)
         return plan, construct(self.instance, plan, hints, rule, charge_below)
@@ -80,13 +83,14 @@ class Encoding:
 
     def _chain_tasks(self) -> tuple[Plan, Array]:
         rows: list[tuple[int, int, int, int, bool]] = []
-        choices: list[tuple[float, int, int]] = []
+        choices: list[tuple[float, int, int, float]] = []
         docks = {name: (self._machine[name], self._place[m.place]) for name, m in self.problem.machines.items()}
+        price = self.prices.machines
         for number, job in enumerate(self.problem.jobs):
             for index, options in enumerate(job.operations, job.done):
                 rows += [(number, 0, 0, NOWHERE, True), (number, len(choices), len(options), NOWHERE, False)]
                 self.keys += [(job.id, index, True), (job.id, index, False)]
-                choices += [(duration, *docks[machine]) for machine, duration in options.items()]
+                choices += [(time, *docks[name], time * price.get(name, 0.0)) for name, time in options.items()]
             if (sink := self.problem.exit_of(job)) is not None:
                 rows.append((number, 0, 0, self._place[sink], True))
                 self.keys.append((job.id, job.done + len(job.operations), True))
@@ -108,8 +112,8 @@ class Encoding:
     def _carrier_hints(self) -> Array:
         hints = np.zeros(len(self.keys), HINT)
         hints["start"] = np.nan
-        for number in np.flatnonzero(self._blank.tasks["on_board"]):
-            carrier = self.problem.jobs[self._blank.tasks["job"][number]].carrier
+        for number in np.flatnonzero(self.blank.tasks["on_board"]):
+            carrier = self.problem.jobs[self.blank.tasks["job"][number]].carrier
             hints["resource"][number] = self._vehicle[carrier]
         return hints
 
@@ -137,9 +141,10 @@ class Encoding:
             escape=escape,
             first_vehicle=1 + len(self._machine),
             first_charger=1 + len(self._machine) + len(self._vehicle),
-            pinned=int(self._blank.tasks["on_board"].sum()),
+            pinned=int(self.blank.tasks["on_board"].sum()),
             handling=float(problem.handling_time),
-            has_due_times=any(time < math.inf for time in due),
+            has_penalties=any(time < math.inf for time in due) or self.prices != FREE,
+            carrying_price=self.prices.carrying,
             energy=energy,
         )
 
@@ -160,8 +165,8 @@ class Encoding:
             while charges[trip.vehicle] and charges[trip.vehicle][-1].end <= trip.pickup + 1e-6:
                 charge_before[trip.job, trip.index, True] = charges[trip.vehicle].pop()
         hints = np.array([said.get(key, (math.nan, NO_RESOURCE)) for key in self.keys], HINT)
-        carried = self._blank.tasks["on_board"][: len(hints)]
-        hints[carried] = self._hints[carried]
+        carried = self.blank.tasks["on_board"][: len(hints)]
+        hints[carried] = self.carriers[carried]
         chargers = {c.place: number for number, c in enumerate(self.problem.chargers, self.instance.first_charger)}
         for number, key in enumerate(self.keys):
             if stop := charge_before.get(key):

@@ -19,7 +19,7 @@ ROUNDING = 1e-11
 
 @inline_kernel
 def objective(totals: Totals) -> float:
-    return totals.span + totals.tardiness + DEFICIT_COST * totals.deficit
+    return totals.span + totals.penalty + DEFICIT_COST * totals.deficit
 
 
 @inline_kernel
@@ -63,6 +63,7 @@ def assign_trip(instance: Instance, tasks: Array, trip: int, vehicle: int) -> No
         task.duration = instance.travel[task.origin, task.target] + instance.handling * (1 if task.on_board else 2)
     else:
         task.resource, task.origin, task.target, task.duration = NO_RESOURCE, NOWHERE, NOWHERE, 0.0
+    task.price = instance.carrying_price * task.duration
 
 
 @inline_kernel
@@ -70,7 +71,7 @@ def assign_operation(instance: Instance, tasks: Array, operation: int, choice: i
     """Choose the machine. The trips on both sides must be assigned again afterwards."""
     task, chosen = tasks[operation], instance.choices[choice]
     task.resource, task.duration, task.place = chosen.resource, chosen.duration, chosen.place
-    tasks[task.before].place = chosen.place
+    tasks[task.before].place, task.price = chosen.place, chosen.price
 
 
 @inline_kernel
@@ -150,7 +151,7 @@ def place_task(
 ) -> Totals:
     """Time one task by all the rules. `stops[number]` tells of the charge before it, if any."""
     task, energy = tasks[number], instance.energy
-    span, tardiness, deficit, driving = totals
+    span, penalty, deficit, driving = totals
     if energy.limited and task.resource >= instance.first_vehicle:
         vehicle, ready = resources[task.resource], timings[task.before].end
         stops[number].charger = NO_RESOURCE
@@ -164,8 +165,8 @@ def place_task(
     driving += advance(instance, tasks, number, timings, resources)
     if task.after == job_end_mark(tasks):
         end, job = timings[number].end, instance.jobs[task.job]
-        span, tardiness = max(span, end), tardiness + job.priority * max(0.0, end - job.due)
-    return Totals(span, tardiness, deficit, driving)
+        span, penalty = max(span, end), penalty + job.priority * max(0.0, end - job.due)
+    return Totals(span, penalty + task.price, deficit, driving)
 
 
 @hot_kernel

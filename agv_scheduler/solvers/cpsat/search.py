@@ -25,15 +25,17 @@ def run(request: Request) -> Answer:
     notes = []
     if problem.battery:
         notes.append("cpsat does not model batteries: charges are added to its plan afterwards, where they are needed")
+    if problem.weights:
+        notes.append("cpsat minimises time alone, whatever the weights")
     if not exact:
         notes.append(f"cpsat rounds these times up to {1 / scale:g}, so it proves no bound")
     slack = 0.0 if exact else len(plan.order) * 2 / scale
     try:
-        model = Model(problem, scale, totals.span + totals.tardiness + slack, lambda: budget.spent(0) >= BUILD_SHARE)
+        model = Model(problem, scale, totals.span + totals.penalty + slack, lambda: budget.spent(0) >= BUILD_SHARE)
     except OutOfTimeError:
         return Answer(plan, notes=("time ran out before cpsat's model was built, so this is the dispatch plan",))
     model.hint(start)
-    solver, status = _solve(model, request, totals.span + totals.tardiness)
+    solver, status = _solve(model, request, totals.span + totals.penalty)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Answer(plan, notes=(*notes, "cpsat found no plan in time, so this is the dispatch plan"))
     found, found_totals = encoding.build(FIRST_COME, model.read(solver))

@@ -1,0 +1,1 @@
+"""The live dashboard: what it shows, and the web server. `nodes/dashboard_node.py` feeds it."""

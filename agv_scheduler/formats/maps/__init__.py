@@ -1,0 +1,1 @@
+"""Lane maps: our own format, and those of other fleet managers."""

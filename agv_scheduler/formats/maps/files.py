@@ -1,0 +1,94 @@
+"""Reads a map of any format, and writes our own."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import yaml
+
+from agv_scheduler.formats.document import Document, read_document, truth
+from agv_scheduler.formats.maps import lif, nav2, opentcs, rmf
+from agv_scheduler.formats.maps.draft import Choice, Draft
+from agv_scheduler.formats.schema import conform
+from agv_scheduler.model import limits
+from agv_scheduler.model.errors import InputError, require_within
+from agv_scheduler.model.lane_map import Lane, LaneMap
+
+Reader = Callable[[Any, Choice, Draft], None]
+
+FOREIGN: dict[str, tuple[str, Reader]] = {
+    "layouts": ("LIF", lif.read),
+    "levels": ("Open-RMF", rmf.read),
+    "features": ("Nav2", nav2.read),
+}
+
+
+def open_map(path: Path) -> Document:
+    return Document(path, opentcs.read_xml(path)) if path.suffix.lower() == ".xml" else read_document(path)
+
+
+def parse_map(document: Document, choice: Choice | None = None) -> LaneMap:
+    data, choice = document.data, choice or Choice()
+    with document.blamed():
+        if isinstance(data, Element):
+            return _foreign("openTCS", opentcs.read, data, choice)
+        for key, (name, reader) in FOREIGN.items():
+            if isinstance(data, dict) and key in data:
+                return _foreign(name, reader, data, choice)
+        if any(choice):
+            raise InputError("has no levels or graphs to choose from")
+        return _native(data)
+
+
+def map_text(lane_map: LaneMap) -> str:
+    data: dict[str, Any] = {"format": "agv-map/1", "nodes": {name: list(at) for name, at in lane_map.nodes.items()}}
+    data["lanes"] = [_lane_data(lane) for lane in lane_map.lanes]
+    extras = {
+        "chargers": list(lane_map.chargers),
+        "parking": list(lane_map.parking),
+        "stations": dict(lane_map.stations),
+    }
+    data |= {key: value for key, value in extras.items() if value}
+    notes = "".join(f"# {' '.join(note.split())}\n" for note in lane_map.notes)
+    return notes + yaml.safe_dump(data, default_flow_style=None, sort_keys=False, allow_unicode=True, width=120)
+
+
+def _foreign(name: str, reader: Reader, data: Any, choice: Choice) -> LaneMap:
+    """Real files break their own schemas, so they are read leniently, and blamed only for what is needed."""
+    draft = Draft()
+    try:
+        reader(data, choice, draft)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"as a map of {name}, it lacks {error} somewhere") from None
+    except (TypeError, AttributeError, IndexError, ValueError, ArithmeticError) as error:
+        raise InputError(f"as a map of {name}, it holds a value of the wrong kind: {error}") from None
+    return draft.finish()
+
+
+def _native(data: Any) -> LaneMap:
+    if isinstance(data, dict) and isinstance(data.get("nodes"), dict):
+        require_within(len(data["nodes"]), limits.MAP_NODES, "nodes", ("nodes",))
+    conform(data, "map-1")
+    return LaneMap(
+        {name: (float(x), float(y)) for name, (x, y, *_) in data["nodes"].items()},
+        tuple(map(_lane, data["lanes"])),
+        tuple(map(str, data.get("chargers") or ())),
+        tuple(map(str, data.get("parking") or ())),
+        {name: str(node) for name, node in (data.get("stations") or {}).items()},
+    )
+
+
+def _lane(data: Any) -> Lane:
+    if isinstance(data, list):
+        return Lane(str(data[0]), str(data[1]))
+    one_way = truth(data.get("one_way", False))
+    return Lane(str(data["from"]), str(data["to"]), one_way, float(data.get("speed", math.inf)))
+
+
+def _lane_data(lane: Lane) -> Any:
+    extras = ({"one_way": True} if lane.one_way else {}) | ({"speed": lane.speed} if lane.speed < math.inf else {})
+    return {"from": lane.start, "to": lane.end, **extras} if extras else [lane.start, lane.end]

@@ -1,0 +1,89 @@
+"""How the controller reaches each vehicle."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+PLANTS = ("sim", "gazebo", "ros", "vda5050")
+SIMULATED_PLANTS = ("sim", "gazebo")
+INTERFACES = ("ros", "vda5050", "custom", "sim")
+
+
+@dataclass(frozen=True)
+class RosLink:
+    """Relative topics lie under the vehicle's name. `origin` is where `frame` lies on the map: x, y and heading.
+
+    `own_actions` are those that the robot's own software carries out.
+    """
+
+    pose_topic: str = "pose"
+    pose_type: str = ""
+    frame: str = ""
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    battery_topic: str = "battery_state"
+    battery_type: str = "BatteryState"
+    cmd_vel_topic: str = "cmd_vel"
+    cmd_vel_type: str = "Twist"
+    stop_topic: str = "emergency_stop"
+    own_actions: tuple[str, ...] = ()
+    acceleration: float = 0.5
+    turn_rate: float = 1.5
+    turn_acceleration: float = 3.0
+    deviation: float = 0.4
+    pose_timeout: float = 0.5
+    router_timeout: float = 2.0
+
+
+GAZEBO_LINK = RosLink(
+    pose_topic="odom",
+    pose_type="Odometry",
+    own_actions=("pick", "drop", "unload", "charge"),
+    acceleration=1.0,
+    pose_timeout=2.0,
+    router_timeout=5.0,
+)
+
+
+@dataclass(frozen=True)
+class VdaLink:
+    """Without a `serial_number`, the vehicle's name is used. Without a `deviation`, half the vehicles' margin."""
+
+    version: str = "2.0"
+    interface_name: str = ""
+    manufacturer: str = "generic"
+    serial_number: str = ""
+    map_id: str = "map"
+    horizon: int = 10
+    deviation: float = 0.0
+    state_timeout: float = 35.0
+    unload_action: str = "drop"
+    load_parameters: Mapping[str, object] = field(default_factory=lambda: {"stationType": "floor", "loadType": "EPAL"})
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Without a `port`, 1883, or 8883 with TLS. The password is in a file or in the environment, never here."""
+
+    host: str = "localhost"
+    port: int = 0
+    tls: bool = False
+    ca_file: str = ""
+    certificate_file: str = ""
+    key_file: str = ""
+    username: str = ""
+    password_file: str = ""
+
+
+@dataclass(frozen=True)
+class Link:
+    """Without an `interface`, the plant decides."""
+
+    interface: str = ""
+    ros: RosLink = RosLink()
+    vda5050: VdaLink = VdaLink()
+
+    def in_plant(self, plant: str) -> "Link":
+        """A simulation ignores the shop's settings, so that it can never reach a real vehicle."""
+        if plant in SIMULATED_PLANTS:
+            return Link("ros", GAZEBO_LINK) if plant == "gazebo" else Link("sim")
+        interface = self.interface or plant
+        return replace(self, interface=interface, ros=self.ros if interface in ("ros", "custom") else RosLink())

@@ -1,0 +1,191 @@
+// Draws the floor and Gantt charts on canvases, for the dashboard and the report.
+"use strict";
+
+const INK = { text: "#e4eaf2", quiet: "#93a1b3", line: "#2b3746", lane: "#2f3c4d", panel: "#151c25",
+  good: "#3ecf8e", warn: "#f5b83d", bad: "#ff6b6b", charge: "#e8c547", idle: "#46566b" };
+const ROW_HEIGHT = 17, LABEL_WIDTH = 84, AXIS_HEIGHT = 20;
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, className = "", text = "") {
+  return Object.assign(document.createElement(tag), { className, textContent: text });
+}
+
+function clockText(seconds) {
+  const whole = Math.max(0, Math.floor(seconds)), two = (number) => String(number).padStart(2, "0");
+  return (whole >= 3600 ? `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}` : Math.floor(whole / 60)) + `:${two(whole % 60)}`;
+}
+
+function vehicleColour(number) {
+  return `hsl(${(205 + number * 137.5) % 360} 80% 68%)`;
+}
+
+function jobColour(name) {
+  let hash = 0;
+  for (const letter of name) hash = (hash * 31 + letter.codePointAt(0)) % 100003;
+  return `hsl(${(hash * 137.5) % 360} 48% 62%)`;
+}
+
+// A cleared context whose unit is one CSS pixel.
+function freshContext(canvas) {
+  const ratio = window.devicePixelRatio, width = canvas.clientWidth, height = canvas.clientHeight;
+  if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(height * ratio)) {
+    Object.assign(canvas, { width: Math.round(width * ratio), height: Math.round(height * ratio) });
+  }
+  const pen = canvas.getContext("2d");
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineCap: "round", lineJoin: "round" });
+  return { pen, width, height };
+}
+
+function strokeLine(pen, points, colour, width, dashes = []) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+  pen.setLineDash(dashes);
+  pen.beginPath();
+  for (const [x, y] of points) pen.lineTo(x, y);
+  pen.stroke();
+  pen.setLineDash([]);
+}
+
+function writeText(pen, text, x, y, colour, align = "center", most = undefined) {
+  Object.assign(pen, { fillStyle: colour, textAlign: align });
+  pen.fillText(text, x, y, most);
+}
+
+// Drag to pan, use the wheel to zoom, and double-click to see all again.
+class FloorView {
+  constructor(canvas, floor, { zoomable }) {
+    Object.assign(this, { canvas, floor, zoom: 1, shift: [0, 0], backdrop: document.createElement("canvas"), backdropKey: "" });
+    this.box = [Infinity, Infinity, -Infinity, -Infinity];
+    for (const { line } of floor.lanes) {
+      line.forEach((value, place) => {
+        this.box[place % 2] = Math.min(this.box[place % 2], value - 1.6);
+        this.box[2 + place % 2] = Math.max(this.box[2 + place % 2], value + 1.6);
+      });
+    }
+    if (!zoomable) return;
+    canvas.onpointermove = (event) => { if (event.buttons) this.shift = [this.shift[0] + event.movementX, this.shift[1] + event.movementY]; };
+    canvas.ondblclick = () => Object.assign(this, { zoom: 1, shift: [0, 0] });
+    canvas.onwheel = (event) => {
+      event.preventDefault();
+      const factor = Math.min(40, Math.max(1, this.zoom * Math.exp(-event.deltaY / 500))) / this.zoom;
+      const pointer = [event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2];
+      this.shift = this.shift.map((shift, axis) => pointer[axis] + (shift - pointer[axis]) * factor);
+      this.zoom *= factor;
+    };
+  }
+
+  pixel([x, y]) {
+    const [left, bottom, right, top] = this.box;
+    return [this.middle[0] + (x - (left + right) / 2) * this.scale, this.middle[1] - (y - (bottom + top) / 2) * this.scale];
+  }
+
+  // `machines` maps each name to its state, and `calling` holds the stations that wait for material.
+  draw({ vehicles, machines, closed = [], calling = new Set() }) {
+    const { pen, width, height } = freshContext(this.canvas), [left, bottom, right, top] = this.box;
+    if (!width || !height) return;
+    this.scale = this.zoom * Math.min(width / (right - left), height / (top - bottom));
+    this.middle = [width / 2 + this.shift[0], height / 2 + this.shift[1]];
+    this.size = Math.max(4, this.floor.radius * this.scale);
+    pen.drawImage(this.lanes(closed), 0, 0, width, height);
+    for (const place of this.floor.places) this.drawPlace(pen, place, machines.get(place.name), calling.has(place.name));
+    const spots = new Map(vehicles.filter((each) => each.position).map((each) => [each.name, this.pixel(each.position)]));
+    for (const vehicle of vehicles) if (vehicle.position) this.drawPaths(pen, vehicle, spots);
+    for (const vehicle of vehicles) if (vehicle.position) this.drawVehicle(pen, vehicle, spots.get(vehicle.name));
+  }
+
+  // They rarely change, and there may be thousands.
+  lanes(closed) {
+    const key = [this.canvas.width, this.canvas.height, this.scale, this.middle, closed].join();
+    if (key === this.backdropKey) return this.backdrop;
+    Object.assign(this.backdrop, { width: this.canvas.width, height: this.canvas.height });
+    const pen = this.backdrop.getContext("2d"), width = Math.max(2, this.size * 1.1);
+    pen.scale(window.devicePixelRatio, window.devicePixelRatio);
+    pen.lineCap = "round";
+    const ends = this.floor.lanes.map(({ line }) => [this.pixel(line.slice(0, 2)), this.pixel(line.slice(2))]);
+    for (const points of ends) strokeLine(pen, points, INK.lane, width);
+    ends.forEach(([[x1, y1], [x2, y2]], number) => {
+      const angle = Math.atan2(y2 - y1, x2 - x1), tip = [(x1 + x2) / 2, (y1 + y2) / 2];
+      const barb = (side) => [tip[0] - width * 0.45 * Math.cos(angle + side), tip[1] - width * 0.45 * Math.sin(angle + side)];
+      if (this.floor.lanes[number].oneWay) strokeLine(pen, [barb(0.8), tip, barb(-0.8)], INK.quiet, 1.2);
+    });
+    for (const number of closed) strokeLine(pen, ends[number], INK.bad, width / 2, [1, width]);
+    this.backdropKey = key;
+    return this.backdrop;
+  }
+
+  drawPlace(pen, { kind, name, at }, state, isCalling) {
+    const [x, y] = this.pixel(at), half = this.size * (kind === "parking" || kind === "charger" ? 1.25 : 1.7);
+    const colour = { parking: INK.line, charger: INK.charge, store: INK.quiet, station: isCalling ? INK.warn : INK.idle,
+      machine: { running: INK.good, down: INK.bad }[state] ?? INK.idle }[kind];
+    pen.beginPath();
+    pen.roundRect(x - half, y - half, 2 * half, 2 * half, half / 3);
+    Object.assign(pen, { fillStyle: INK.panel, strokeStyle: colour, lineWidth: kind === "machine" ? 2.5 : 1.5 });
+    pen.fill();
+    pen.stroke();
+    Object.assign(pen, { fillStyle: colour, globalAlpha: 0.22 });
+    pen.fill();
+    pen.globalAlpha = 1;
+    if (kind === "charger") strokeLine(pen, [[0.2, -0.55], [-0.25, 0.05], [0.25, -0.05], [-0.2, 0.55]].map(([u, v]) => [x + u * half, y + v * half]), colour, 1.8);
+    if (kind === "parking" && half > 8) writeText(pen, "P", x, y + 1, INK.idle);
+    pen.font = `600 ${Math.round(Math.min(15, 6 + this.size))}px system-ui, sans-serif`;
+    if (name) writeText(pen, name, x, y - half - 8, state === "down" ? INK.bad : INK.text);
+  }
+
+  drawPaths(pen, { name, colour, released = [], planned = [], waits_for: ahead, waiting }, spots) {
+    const firm = [spots.get(name), ...released.map((spot) => this.pixel(spot))];
+    pen.globalAlpha = 0.55;
+    strokeLine(pen, [firm.at(-1), ...planned.map((spot) => this.pixel(spot))], colour, 1.5, [3, 6]);
+    pen.globalAlpha = 0.85;
+    strokeLine(pen, firm, colour, Math.max(2.5, this.size * 0.5));
+    pen.globalAlpha = 1;
+    if (waiting && spots.has(ahead)) strokeLine(pen, [spots.get(name), spots.get(ahead)], INK.warn, 1, [1, 4]);
+  }
+
+  drawVehicle(pen, { name, colour, heading, load, troubled }, [x, y]) {
+    const size = this.size;
+    pen.beginPath();
+    pen.arc(x, y, size, 0, 2 * Math.PI);
+    Object.assign(pen, { fillStyle: colour, strokeStyle: troubled ? INK.bad : INK.panel, lineWidth: troubled ? 4 : 1.5 });
+    pen.fill();
+    pen.stroke();
+    const along = (share) => [x + share * size * Math.cos(heading), y - share * size * Math.sin(heading)];
+    strokeLine(pen, [along(0.55), along(0.95)], INK.panel, Math.max(1.5, size / 4));
+    pen.fillStyle = INK.panel;
+    if (load) pen.fillRect(x - 0.38 * size, y - 0.38 * size, 0.76 * size, 0.76 * size);
+    pen.font = "600 11px system-ui, sans-serif";
+    if (size > 6) writeText(pen, name, x, y + size + 10, colour);
+  }
+}
+
+function drawTimeAxis(pen, x, from, to, top, bottom) {
+  const step = [1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 21600, 86400].find((each) => (to - from) / each < 12) ?? 604800;
+  for (let time = Math.ceil(Math.max(0, from) / step) * step; time <= to; time += step) {
+    strokeLine(pen, [[x(time), top], [x(time), bottom]], INK.line, 1);
+    writeText(pen, clockText(time), x(time), AXIS_HEIGHT / 2, INK.quiet);
+  }
+}
+
+// A bar is [kind, resource, start, end, label, is critical]. A row is {name, kind}; machines and vehicles may share names.
+function drawGantt(canvas, rows, bars, { from, to, now = null, critical = false, colourOf = jobColour, rowHeight = ROW_HEIGHT }) {
+  canvas.style.height = `${AXIS_HEIGHT + rows.length * rowHeight + 2}px`;
+  const { pen, width, height } = freshContext(canvas), left = rows.some((row) => row.kind === "lane") ? 2 * LABEL_WIDTH : LABEL_WIDTH;
+  const x = (time) => left + ((Math.min(to, Math.max(from, time)) - from) / (to - from)) * (width - left - 16);
+  const tops = new Map(rows.map((row, number) => [`${row.kind} ${row.name}`, AXIS_HEIGHT + number * rowHeight]));
+  const rowKinds = { operation: "machine", down: "machine", transport: "vehicle", charge: "vehicle", window: "lane" };
+  drawTimeAxis(pen, x, from, to, AXIS_HEIGHT, height);
+  for (const row of rows) writeText(pen, row.name, left - 8, tops.get(`${row.kind} ${row.name}`) + rowHeight / 2, row.colour ?? INK.text, "right", left - 10);
+  pen.font = "11px system-ui, sans-serif";
+  for (const [kind, name, start, end, label, isCritical] of bars) {
+    const top = tops.get(`${rowKinds[kind]} ${name}`), length = Math.max(1, x(end) - x(start) - 1), inset = rowKinds[kind] === "vehicle" ? 3 : 1.5;
+    if (top === undefined || end < from || start > to) continue;
+    pen.globalAlpha = (critical && !isCritical) || (now !== null && end < now) ? 0.38 : 1;
+    pen.fillStyle = { charge: INK.charge, down: INK.bad }[kind] ?? colourOf(label);
+    pen.fillRect(x(start), top + inset, length, rowHeight - 2 * inset);
+    const text = kind === "charge" ? "charge" : label;
+    if (length > 6.5 * text.length + 3) writeText(pen, text, x(start) + length / 2, top + rowHeight / 2 + 0.5, "#0d1218");
+  }
+  pen.globalAlpha = 1;
+  if (now !== null) strokeLine(pen, [[x(now), AXIS_HEIGHT - 2], [x(now), height]], INK.text, 2);
+}

@@ -1,0 +1,1 @@
+"""A shop in Gazebo: its world, and what Gazebo does not simulate."""

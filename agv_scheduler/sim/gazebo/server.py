@@ -1,0 +1,133 @@
+"""Finds and starts Gazebo: the current one of a ROS installation, or else Gazebo 11 in a Debian root of its own."""
+
+import hashlib
+import os
+import shutil
+import socket
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.shop import Shop
+from agv_scheduler.model.state import Pose
+from agv_scheduler.sim.gazebo.world import bridge_text, world_text
+
+ROOT_VARIABLE = "AGV_GAZEBO_ROOT"
+PLUGIN_SOURCE = Path(__file__).with_name("bridge_plugin.cc")
+START_PATIENCE = 120.0  # seconds
+
+# Mounts and network are private to it, so Gazebo's discovery reaches nothing.
+_ENTER = """root=$1 folder=$2 && shift 2 && mount --rbind /dev "$root/dev" && mount --rbind /proc "$root/proc" &&
+mount --bind "$folder" "$root/mnt" && chroot "$root" ip link set lo up && exec chroot "$root" "$@" """
+_ENVIRONMENT = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": "/mnt", "GAZEBO_MODEL_DATABASE_URI": ""}
+_ENVIRONMENT |= {"GAZEBO_MASTER_URI": "http://127.0.0.1:11345", "GAZEBO_IP": "127.0.0.1", "IGN_IP": "127.0.0.1"}
+
+
+class Frame(NamedTuple):
+    time: float
+    poses: dict[str, Pose]
+    contacts: list[tuple[str, str]]
+
+
+def classic_root() -> Path:
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get(ROOT_VARIABLE) or caches / "agv_scheduler" / "gazebo11")
+
+
+def has_current() -> bool:
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    bridged = any(prefix and (Path(prefix) / "lib" / "ros_gz_bridge").is_dir() for prefix in prefixes)
+    return bridged and bool(shutil.which("gz") and shutil.which("ros2")) and ROOT_VARIABLE not in os.environ
+
+
+def require_gazebo() -> None:
+    if not has_current() and not (classic_root() / "usr/bin/gzserver").exists():
+        raise InputError(
+            "Gazebo is not installed. With a ROS installation, run `sudo apt install ros-$ROS_DISTRO-ros-gz`. "
+            "Without one, `make install-gazebo` in the project's folder sets up Gazebo 11."
+        )
+
+
+def write_world(shop: Shop, folder: Path) -> tuple[Path, Path]:
+    world, bridge = folder / "world.sdf", folder / "bridge.yaml"
+    world.write_text(world_text(shop), encoding="utf-8")
+    bridge.write_text(bridge_text(shop), encoding="utf-8")
+    return world, bridge
+
+
+def current_commands(shop: Shop, folder: Path, namespace: str) -> list[list[str]]:
+    world, bridge = write_world(shop, folder)
+    arguments = ["--ros-args", "-r", f"__ns:={namespace}", "-p", f"config_file:={bridge}"]
+    return [["gz", "sim", "-s", "-r", str(world)], ["ros2", "run", "ros_gz_bridge", "parameter_bridge", *arguments]]
+
+
+def classic_plugin() -> Path:
+    """Compiled on first use, which takes about half a minute."""
+    folder = classic_root() / "opt"
+    plugin = folder / f"agv_bridge_{hashlib.sha256(PLUGIN_SOURCE.read_bytes()).hexdigest()[:12]}.so"
+    if not plugin.exists():
+        draft = f"/opt/draft_{os.getpid()}.so"
+        build = (
+            f"g++ -std=c++17 -shared -fPIC -o {draft} /mnt/{PLUGIN_SOURCE.name} $(pkg-config --cflags --libs gazebo)"
+        )
+        command = _inside(PLUGIN_SOURCE.parent, ["sh", "-c", f"{build} && mv {draft} /opt/{plugin.name}"])
+        if (done := subprocess.run(command, env=_ENVIRONMENT, capture_output=True, text=True)).returncode:
+            raise InputError(f"the Gazebo 11 plugin cannot be built in {classic_root()}: {done.stderr[-500:]}")
+    return plugin
+
+
+def _inside(folder: Path, command: Sequence[str]) -> list[str]:
+    unshare = ["unshare", "--mount", "--net", *(["--map-root-user"] if os.geteuid() else [])]
+    return [*unshare, "sh", "-c", _ENTER, "sh", str(classic_root()), str(folder), *command]
+
+
+class ClassicServer:
+    """Gazebo 11, stepped one frame at a time."""
+
+    def __init__(self, shop: Shop, folder: Path) -> None:
+        self._names, self._log = list(shop.vehicles), folder / "gzserver.log"
+        (folder / "world.sdf").write_text(world_text(shop, f"/opt/{classic_plugin().name}"), encoding="utf-8")
+        self._socket, theirs = socket.socketpair()
+        self._socket.settimeout(START_PATIENCE)
+        with theirs, self._log.open("w") as log:
+            self._process = subprocess.Popen(
+                _inside(folder, ["gzserver", "--verbose", "/mnt/world.sdf"]),
+                env=_ENVIRONMENT | {"AGV_BRIDGE_SOCKET": str(theirs.fileno())},
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
+        self._lines = self._socket.makefile()
+        self.frame = self._read()
+
+    def step(self, velocities: Sequence[tuple[float, float]]) -> None:
+        """`velocities` holds each vehicle's speed and turn rate."""
+        try:
+            self._socket.sendall(f"{' '.join(f'{speed:f} {turn:f}' for speed, turn in velocities)}\n".encode())
+        except OSError:
+            raise self._failure() from None
+        self.frame = self._read()
+
+    def close(self) -> None:
+        self._lines.close()
+        self._socket.close()
+        self._process.kill()
+        self._process.wait()
+
+    def _read(self) -> Frame:
+        try:
+            time, *numbers = map(float, self._lines.readline().split())
+        except (OSError, ValueError):
+            raise self._failure() from None
+        names, touched = self._names, numbers[3 * len(self._names) :]
+        poses = {name: Pose(*numbers[3 * place : 3 * place + 3]) for place, name in enumerate(names)}
+        return Frame(
+            time, poses, [(names[int(a)], names[int(b)]) for a, b in zip(touched[::2], touched[1::2], strict=True)]
+        )
+
+    def _failure(self) -> InputError:
+        self._process.kill()
+        return InputError(f"Gazebo stopped. Its last words: {self._log.read_text(errors='replace')[-600:]}")

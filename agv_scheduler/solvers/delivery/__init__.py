@@ -1,0 +1,1 @@
+"""Delivery tours for material calls."""

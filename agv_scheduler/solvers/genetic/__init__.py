@@ -1,0 +1,1 @@
+"""The four published genetic algorithms for machines and vehicles, on one decoder."""

@@ -1,0 +1,119 @@
+"""A first shop for a map: a choice of docks, chargers and parking that works, as commented YAML."""
+
+import json
+import math
+import random
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.lane_map import Lane, LaneMap
+from agv_scheduler.model.shop import Shop, Vehicle, VehicleModel
+from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.trouble import directed_graph, main_part
+
+RADII = (0.4, 0.3, 0.2, 0.1)  # metres, tried in turn
+MACHINES, VEHICLES, JOBS, CHARGERS = 4, 3, 8, 2
+MOST_TRIED = 60  # places to park
+
+
+def starter_map() -> LaneMap:
+    """A two-way ring with a bay for everything."""
+    nodes: dict[str, tuple[float, float]] = {}
+    lanes = [Lane("a1", "b1"), Lane("a5", "b5")]
+    for aisle, y, depth, bays in (("a", 0.0, -2.5, "raw m1 m2 c1 p1"), ("b", 6.0, 2.5, "finished m3 m4 p2 p3")):
+        for number, bay in enumerate(bays.split(), 1):
+            nodes |= {f"{aisle}{number}": (4.0 * number, y), bay: (4.0 * number, y + depth)}
+            lanes.append(Lane(f"{aisle}{number}", bay))
+            lanes += [Lane(f"{aisle}{number - 1}", f"{aisle}{number}")] if number > 1 else []
+    stations = {name: name for name in ("raw", "m1", "m2", "m3", "m4", "finished")}
+    return LaneMap(nodes, tuple(lanes), ("c1",), ("p1", "p2", "p3"), stations)
+
+
+def starter_site(lane_map: LaneMap) -> Site:
+    """The map's own stations, chargers and parking come first, and then dead ends."""
+    main, graph = main_part(lane_map), directed_graph(lane_map).to_undirected()
+    by_degree = sorted((node for node in lane_map.nodes if node in main), key=lambda node: graph.degree[node])
+    spare = [node for node in by_degree if node not in lane_map.parking and node not in lane_map.chargers]
+    stations = [node for node in dict.fromkeys(lane_map.stations.values()) if node in spare]
+    best: Site | None = None
+    for radius in RADII:
+        for count in (MACHINES + 2, 3, 1):
+            docks = list(dict.fromkeys([*stations, *spare, *by_degree]))[:count]
+            site = _with_parking(lane_map, docks, [n for n in (*lane_map.parking, *by_degree) if n in main], radius)
+            if site and len(site.parking) >= 2:
+                return site
+            best = best or site
+    if best is None:
+        raise InputError("has no place where a vehicle could park and still let another work; add a dead end")
+    return best
+
+
+def _with_parking(lane_map: LaneMap, docks: Sequence[str], candidates: Sequence[str], radius: float) -> Site | None:
+    machines = {f"M{number}": node for number, node in enumerate(docks[1:-1] or docks[-1:], 1)}
+    chargers = tuple(node for node in lane_map.chargers if node in candidates)[:CHARGERS]
+    shop, site = Shop(lane_map, docks[0], docks[-1], machines, chargers, (), VehicleModel(1.0, radius), {}, ()), None
+    for place in [node for node in dict.fromkeys(candidates) if node not in docks][:MOST_TRIED]:
+        with suppress(InputError):
+            vehicles = {**shop.vehicles, f"agv{len(shop.vehicles) + 1}": Vehicle(place)}
+            site = Site(replace(shop, parking=(*shop.parking, place), vehicles=vehicles))
+            shop = site.shop
+        if len(shop.vehicles) == VEHICLES:
+            break
+    return site
+
+
+def shop_text(site: Site, map_file: str) -> str:
+    shop, rng = site.shop, random.Random(0)
+    longest = max(site.time_between(origin, target) for origin in shop.stations for target in shop.stations)
+    capacity = 10 * math.ceil(15 * 300 * (longest + 10) / 3600 / 10)
+    names = {node: name for name, node in shop.lane_map.stations.items() if name != node}
+
+    def at(node: str) -> str:
+        return f"  # {' '.join(names[node].split())}" if node in names else ""
+
+    def job(number: int) -> str:
+        choices = (rng.sample(list(shop.machines), min(2, len(shop.machines))) for _ in range(rng.randint(2, 3)))
+        operations = ("{" + ", ".join(f"{name}: {rng.randint(15, 45)}" for name in own) + "}" for own in choices)
+        return f"  - {{id: J{number}, operations: [{', '.join(operations)}]}}"
+
+    battery = f"battery: {{capacity: {capacity}, loaded: 300, empty: 150, idle: 20, charge_rate: 1500, reserve: 0.1}}"
+    lines = [
+        "# A first shop. The places are a guess that works; the machines, vehicles and jobs are examples.",
+        "# Units are metres, seconds, Wh and W. `agv-scheduler check` tells whether a change is valid.",
+        "format: agv-shop/1",
+        f"map: {_quoted(map_file)}  # or a LIF, Open-RMF, Nav2 or openTCS file as it is",
+        "",
+        "# Where jobs start, and where they end.",
+        f"source: {_quoted(shop.source)}{at(shop.source)}",
+        f"sink: {_quoted(shop.sink)}{at(shop.sink or '')}",
+        "",
+        "# Each machine has a dock. To trade time for energy and money, add power (W), cost and waste_cost (per hour).",
+        "machines:",
+        *(f"  {name}: {{node: {_quoted(node)}}}{at(node)}" for name, node in shop.machines.items()),
+        "",
+        "# Each vehicle needs a place to park where it blocks nobody.",
+        f"parking: {_quoted(list(shop.parking))}",
+        f"chargers: {_quoted(list(shop.chargers))}",
+        "",
+        "vehicle_model:",
+        "  speed: 1.0",
+        f"  radius: {shop.vehicle_model.radius}  # of a circle around the vehicle and its load",
+        "  margin: 0.1  # kept free between two vehicles; at least twice their tracking error",
+        "  handling_time: 3  # for each pick and each drop",
+        f"  {battery}" if shop.chargers else f"  # With a charger: {battery}",
+        "",
+        "vehicles:",
+        *(f"  {name}: {{start: {_quoted(vehicle.start)}}}" for name, vehicle in shop.vehicles.items()),
+        "",
+        "# An operation lists the machines that can do it, with their seconds. A job may have a release, a due",
+        "# time and a priority. To take the jobs from a spreadsheet, replace them with: orders: orders.csv",
+        "jobs:",
+        *(job(number) for number in range(1, JOBS + 1)),
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)

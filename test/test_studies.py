@@ -1,0 +1,105 @@
+"""The six measures, the statistics, and the `study` commands."""
+
+import csv
+import json
+
+import pytest
+
+from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
+from agv_scheduler.report.measures import assess
+from agv_scheduler.studies import experiments, statistics
+from agv_scheduler.studies.random_instances import random_instance
+from support import PROJECT, command, small_plant
+
+# The exit times of Li et al.'s Table 3.
+EXIT_TIMES = [1590, 2543, 3934, 4383, 6231, 2208, 2506, 3209, 4654, 1221, 2599, 2829, 3863, 1131, 1526]
+EXIT_TIMES += [2891, 4167, 1134, 1458, 1688, 4186, 1137, 1416, 1691, 1916]
+
+
+def study(*arguments):
+    done = command("study", *arguments, "--iterations", 20_000)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
+
+
+def instance(folder, **options):
+    data = random_instance(1, 100, 4, 3, **options)
+    (folder / "case.json").write_text(json.dumps(data | {"jobs": [job[:3] for job in data["jobs"]]}))
+    return folder / "case.json"
+
+
+def test_the_six_measures_of_a_schedule_worked_out_by_hand():
+    operations = Operation("A", 0, "M", 10, 40), Operation("B", 0, "M", 40, 60)
+    trips = [("A", 0, "in", "M", 0, 10), ("B", 0, "in", "M", 20, 30), ("A", 1, "M", "out", 40, 50)]
+    trips.append(("B", 1, "M", "out", 90, 100))
+    transports = tuple(Transport(job, index, "v", *rest) for job, index, *rest in trips)
+    schedule = Schedule(100, operations, transports, (Charge("v", 60, 80, "in"),))
+    six, bottleneck = assess(schedule, {"A": 0, "B": 0}, 1, 1, lambda _, a, b: 0 if (a or "in") == b else 10)
+    assert str(six) == "ET 100, chargeNum 1.00, waitMac 5.0%, macWait 10.0%, waitAGV 25.0%, agvWait 10.0%"
+    assert (bottleneck.verdict, bottleneck.machines, bottleneck.vehicles) == ("vehicles", 50, 90)
+
+
+def test_range_analysis_gives_the_papers_tables_and_the_residual_is_the_error():
+    vehicles, battery, ratio = statistics.effects(experiments.L25, EXIT_TIMES)
+    assert [vehicles.range, battery.range, ratio.range] == pytest.approx([1667.0, 194.8, 3377.6])
+    assert [vehicles.squares, battery.squares, ratio.squares] == pytest.approx([8715272.96, 119056.96, 33592842.96])
+    assert ratio.p_value < vehicles.p_value < 0.01 < 0.9 < battery.p_value
+
+
+def test_a_change_point_is_found_where_there_is_one():
+    assert statistics.change_points(range(9), [1, 1.1, 0.9, 1, 1, 5, 5.2, 5, 4.9]) == [5]
+    assert statistics.change_points(range(9), [2] * 9) == []
+
+
+def test_the_indicators_of_a_front_worked_out_by_hand():
+    corners, worse = [(0, 1, 1), (1, 0, 1), (1, 1, 0)], [(1, 1, 1), (0, 2, 0)]
+    assert statistics.indicators(corners, corners) == pytest.approx((3 * 0.01 + 0.001, 0, 0, 1))
+    assert (statistics.coverage(corners, worse), statistics.coverage(worse, corners)) == (0.5, 0.0)
+
+
+@pytest.mark.parametrize(("load", "verdict"), [(0.1, "machines"), (8, "vehicles")])
+def test_the_bottleneck_is_named(load, verdict, tmp_path):
+    assert f"bottleneck: {verdict}:" in study("bottleneck", instance(tmp_path, load=load))
+
+
+def test_the_sweep_finds_where_travel_takes_over(tmp_path):
+    output = study("sweep", instance(tmp_path), "--out", tmp_path / "t.csv", "--plot", tmp_path / "p.png")
+    times = [float(row["ET"]) for row in table(tmp_path / "t.csv")]
+    assert len(times) == 9
+    assert times[-1] > 5 * times[0]
+    assert "ET       5" in output
+    assert (tmp_path / "p.png").stat().st_size > 10_000
+
+
+def test_the_orthogonal_study_ranks_the_factors(tmp_path):
+    files = "--out", tmp_path / "t.csv", "--plot", tmp_path / "p.png"
+    output = study("orthogonal", instance(tmp_path, battery=True), "--solver", "iga", *files)
+    assert len(table(tmp_path / "t.csv")) == 25
+    assert [line.split()[1] for line in output.splitlines() if line.split()[:1] == ["ET"]][-1] == "battery"
+    refusal = command("study", "orthogonal", instance(tmp_path))
+    assert (refusal.returncode, "the vehicles need one" in refusal.stderr) == (2, True)
+
+
+def test_fleet_sizing_counts_traffic_and_stops_at_enough(tmp_path):
+    jobs = [{"id": f"J{n}", "operations": [{"M1": 60, "M2": 60}]} for n in range(6)]
+    shop, _ = small_plant(parking=["p1", "p2", "p3"], jobs=jobs).write(tmp_path)
+    output = study("fleet", shop, "--within", 0.06, "--out", tmp_path / "t.csv", "--plot", tmp_path / "p.png")
+    rows = [(float(row["without traffic"]), float(row["with traffic"])) for row in table(tmp_path / "t.csv")]
+    assert rows[0][0] == pytest.approx(rows[0][1])
+    assert rows[2][0] < rows[2][1] < rows[0][1]
+    assert "vehicles needed: 2," in output
+
+
+def test_a_front_is_listed_drawn_compared_and_chosen_from(tmp_path):
+    files = "--out", tmp_path / "t.csv", "--plot", tmp_path / "p.png", "--schedule", tmp_path / "s.json"
+    output = study("front", PROJECT / "config/factory.yaml", "--weights", "energy=1", "--compare", *files)
+    rows = table(tmp_path / "t.csv")
+    (chosen,) = [row for row in rows if row["chosen"]]
+    assert float(chosen["Wh"]) < float(rows[0]["Wh"])
+    assert json.loads((tmp_path / "s.json").read_text())["makespan"] == float(chosen["end, s"])
+    assert [line.split()[0] for line in output.splitlines()[-3:]] == ["solver", "auto", "insga2"]
+    assert command("study", "front", PROJECT / "config/laboratory.yaml").returncode == 2
