@@ -151,10 +151,15 @@ def test_a_restarted_driver_goes_on_and_repeats_no_action(moment, tmp_path):
 
 
 def test_a_robot_that_reboots_elsewhere_and_forgets_all_is_located_again(tmp_path, monkeypatch):
-    fleet, robot = at_speed(tmp_path)
+    fleet, robot = at_speed(tmp_path, loaded=True)
     monkeypatch.setattr("time.time", lambda: 2.5e9)
     robot.x, robot.y, robot.heading, robot.commands = 8.0, 3.6, math.pi / 2, deque([(0, 0)] * 2)
     robot.start_driver(forget=True)
+    fleet.wait(20)
+    ((job, why),) = fleet.run.schedule.blocked.items()
+    assert "stranded" in why  # It has forgotten its load too, which an operator takes back.
+    assert fleet.run.send(Event("a", "job_recovered", job, node="raw")).accepted
+    robot.handled.clear()
     fleet.finish()
     assert robot.handled
 

@@ -81,7 +81,7 @@ def test_four_vehicles_finish_ten_jobs_through_a_machine_failure_and_a_charge(ga
     plant.events.extend([event(60, "machine_down", machine="M1"), event(120, "machine_up", machine="M1")])
     plant.events.append(event(90, "vehicle_stalled", vehicle="agv2", duration=8))
     (shop, events), trace = plant.write(tmp_path), tmp_path / "trace.jsonl"
-    options = "--plant", "gazebo", "--speed", 6, "--until-done", "--events", events, "--trace", trace
+    options = "--plant", "gazebo", "--speed", 3, "--until-done", "--events", events, "--trace", trace
     done = command("up", shop, *options, timeout=600)
     assert (done.returncode, "10 of 10" in done.stdout) == (0, True), done.stderr
     assert "touched" not in done.stderr

@@ -4,15 +4,16 @@ import asyncio
 import http.client
 import json
 import os
+import queue
 import re
 import shutil
 import signal
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from tornado.httpclient import HTTPClientError, HTTPRequest
-from tornado.websocket import websocket_connect
+from tornado.websocket import WebSocketClosedError, websocket_connect
 
 from agv_scheduler.dashboard.address import Address
 from agv_scheduler.dashboard.server import Server
@@ -49,7 +50,8 @@ def first_message(port, token="", **headers):
     async def talk():
         connection = await websocket_connect(HTTPRequest(f"ws://127.0.0.1:{port}/live", headers=headers))
         await connection.write_message(token)
-        await connection.write_message("an event")
+        with suppress(WebSocketClosedError):
+            await connection.write_message("an event")
         return await connection.read_message()
 
     return asyncio.run(talk())
@@ -62,8 +64,8 @@ def status_of(port, path, **headers):
 
 
 def test_another_origin_or_host_name_can_neither_watch_nor_command():
-    events = []
-    with closing(Server(Address("127.0.0.1", 0), {}, events.append)) as server:
+    events = queue.Queue()
+    with closing(Server(Address("127.0.0.1", 0), {}, events.put)) as server:
         rebound = {"Host": f"other.example:{server.port}", "Origin": f"http://other.example:{server.port}"}
         for headers in (
             {"Origin": "http://other.example"},
@@ -75,9 +77,9 @@ def test_another_origin_or_host_name_can_neither_watch_nor_command():
                 first_message(server.port, **headers)
         assert [status_of(server.port, path) for path in ("/", "/../setup.py", "/report.html")] == [200, 404, 404]
         assert status_of(server.port, "/", Host="other.example") == 403
-        assert events == []
+        assert events.empty()
         assert json.loads(first_message(server.port, Origin=f"http://127.0.0.1:{server.port}")) == {"floor": {}}
-    assert events == ["an event"]
+        assert events.get(timeout=30) == "an event"
 
 
 def test_anywhere_but_loopback_a_token_is_needed_and_checked(monkeypatch):
@@ -85,10 +87,10 @@ def test_anywhere_but_loopback_a_token_is_needed_and_checked(monkeypatch):
     with pytest.raises(InputError, match="set AGV_DASHBOARD_TOKEN"):
         Address("0.0.0.0", 0).token()
     monkeypatch.setenv("AGV_DASHBOARD_TOKEN", TOKEN)
-    events = []
-    with closing(Server(Address("127.0.0.1", 0), {}, events.append)) as server:
+    events = queue.Queue()
+    with closing(Server(Address("127.0.0.1", 0), {}, events.put)) as server:
         assert [first_message(server.port, token) for token in ("", TOKEN[:-1], "é")] == [None] * 3
-        assert events == []
+        assert events.empty()
         assert first_message(server.port, TOKEN)
 
 

@@ -175,7 +175,7 @@ def test_no_node_outlives_a_killed_supervisor(tmp_path):
         up.kill()
         up.communicate(timeout=30)
         outside.wait_for(lambda: not any(map(is_alive, nodes.values())), seconds=20)
-    assert len(nodes) == 4
+    assert len(nodes) == 5
 
 
 def test_work_that_can_never_finish_ends_the_run_with_status_1(tmp_path):
@@ -193,6 +193,6 @@ def test_the_demo_ends_by_itself_with_a_summary_and_a_report(tmp_path):
         assert expected in ended.stdout
     trace = tmp_path / "agv-demo" / "trace.jsonl"
     assert '"charge_end"' in trace.read_text()
-    assert (tmp_path / "agv-demo" / "report.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "agv-demo" / "report.html").read_text().startswith("<!doctype html>")
     if SHARED.is_dir():
         checker("check_trace").check(PROJECT / "config/factory.yaml", trace, PROJECT / "config/factory_events.yaml")

@@ -26,8 +26,8 @@ def table(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
 
 
-def instance(folder, **options):
-    data = random_instance(1, 100, 4, 3, **options)
+def instance(folder, vehicles=3, **options):
+    data = random_instance(1, 100, 4, vehicles, **options)
     (folder / "case.json").write_text(json.dumps(data | {"jobs": [job[:3] for job in data["jobs"]]}))
     return folder / "case.json"
 
@@ -61,9 +61,9 @@ def test_the_indicators_of_a_front_worked_out_by_hand():
     assert (statistics.coverage(corners, worse), statistics.coverage(worse, corners)) == (0.5, 0.0)
 
 
-@pytest.mark.parametrize(("load", "verdict"), [(0.1, "machines"), (8, "vehicles")])
-def test_the_bottleneck_is_named(load, verdict, tmp_path):
-    assert f"bottleneck: {verdict}:" in study("bottleneck", instance(tmp_path, load=load))
+@pytest.mark.parametrize(("vehicles", "verdict"), [(8, "machines"), (1, "vehicles")])
+def test_the_bottleneck_is_named(vehicles, verdict, tmp_path):
+    assert f"bottleneck: {verdict}:" in study("bottleneck", instance(tmp_path, vehicles, load=4 / vehicles**2))
 
 
 def test_the_sweep_finds_where_travel_takes_over(tmp_path):

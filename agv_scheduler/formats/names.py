@@ -17,8 +17,8 @@ def ros_name(name: str) -> str:
 
 
 def flat_name(name: str) -> str:
-    """For a node, a file or a Gazebo model."""
-    return ros_name(name).replace("/", "__")
+    """For the end of a node's, a file's or a Gazebo model's name. No plain name begins with a digit."""
+    return ros_name(name).replace("named/", "0")
 
 
 def topic_of(name: str, leaf: str) -> str:

@@ -48,8 +48,10 @@ class DriverNode(FleetNode):
         self.listen_json(Route, topic_of(name, "route"), topics.LATCHED, self._driver.progress.follow)
         self.listen(Empty, topics.HEARTBEAT, topics.SENSOR, self._on_heartbeat)
         self.listen(String, topic_of(name, "action_result"), topics.SENSOR, self._on_result)
-        for qos in (topics.SENSOR, topics.LATCHED):  # A stop that was latched before this node began counts too.
-            self.listen(Bool, linked_topic(name, link, "stop_topic"), qos, self._on_stop)
+        self._stop_topic, self._hears_latched = linked_topic(name, link, "stop_topic"), False
+        self.listen(Bool, self._stop_topic, topics.SENSOR, self._on_stop)
+        self._look_for_latched_stop()
+        self.every(REPEAT_PERIOD, self._look_for_latched_stop)
         self.every(WATCH_PERIOD, self._watch)
 
     def close(self) -> None:
@@ -82,6 +84,13 @@ class DriverNode(FleetNode):
         self._driver.on_result(result := ActionResult(data["id"], data["ok"], data.get("reason", "")))
         if not result.ok:
             self.get_logger().warning(f"action {result.id!r:.40} failed: {result.reason!r:.200}")
+
+    def _look_for_latched_stop(self) -> None:
+        """A stop that was latched before this node began counts too. Asking for that always would only draw warnings."""
+        publishers = [] if self._hears_latched else self.get_publishers_info_by_topic(self._stop_topic)
+        if any(each.qos_profile.durability == topics.LATCHED.durability for each in publishers):
+            self._hears_latched = True
+            self.listen(Bool, self._stop_topic, topics.LATCHED, self._on_stop)
 
     def _on_stop(self, message: Bool) -> None:
         self._driver.emergency_stop = message.data

@@ -93,7 +93,7 @@ class GazeboNode(FleetNode):
         wait = WAITING_PERIOD if not self._started else DRIVER_PATIENCE if self._awaited else 0.875 * self._period
         if waited < wait or self.refusal:
             return
-        self._published_at += waited
+        self._published_at = time.monotonic()
         try:
             if self._started:
                 self._server.step(list(self._velocities.values()))

@@ -20,7 +20,7 @@ DARK = "0.1 0.1 0.1 1"
 
 
 def model_name(vehicle: str) -> str:
-    return f"vehicle_{flat_name(vehicle)}".replace("__", "-")
+    return f"vehicle_{flat_name(vehicle)}"
 
 
 def world_text(shop: Shop, classic_plugin: str = "") -> str:
