@@ -20,6 +20,8 @@ from agv_scheduler.traffic.site import Site
 SMALL_FLEET = 10
 FREE_CHOICE = 3  # jobs at the head of the source's queue that may leave in any order
 DRIVING_COST = 1.0  # times a vehicle's mean driving time; the solver sees no traffic, but driving makes it
+FLOW_COST = 1.2  # times the jobs' mean end; slack that a plan spends is missed when things run late
+MOST_FOR_FLOW_COST = 400  # operations; it makes the search time every move to the end of the plan
 EXTRA_RESERVE = 0.07  # so that a planned charge comes before the router has to force one
 
 
@@ -76,6 +78,8 @@ class _Assessor:
             if errand and errand.job not in self._state.jobs:
                 self._freeze_errand(name)
         jobs = [self._open_job(orders[name], view) for name, view in self._state.jobs.items() if name in orders]
+        open_jobs = [job for job in jobs if job]
+        operations = sum(len(job.operations) + 1 for job in open_jobs)
         usable = self._served - self._dead_chargers
         chargers = tuple(Station(node, free) for node, free in self._charger_free.items() if node in usable)
         problem = Problem(
@@ -83,7 +87,7 @@ class _Assessor:
             travel=self._travel,
             machines={name: Station(node, self._machine_free(name)) for name, node in self._shop.machines.items()},
             vehicles={name: start for name, start in self._vehicles.items() if self._takes_work(name, jobs)},
-            jobs=self._queued_at_source([job for job in jobs if job]),
+            jobs=self._queued_at_source(open_jobs),
             objective="tardiness",
             sink=self._shop.sink,
             handling_time=self._shop.vehicle_model.handling_time,
@@ -91,6 +95,7 @@ class _Assessor:
             chargers=chargers,
             scarce_chargers=True,
             driving_cost=DRIVING_COST / max(1, len(self._vehicles)),
+            flow_cost=FLOW_COST / len(open_jobs) if 0 < operations <= MOST_FOR_FLOW_COST else 0.0,
             costs=self._shop.costs,
             weights=self._shop.weights,
         )

@@ -64,8 +64,9 @@ class Problem:
 
     With `scarce_chargers`, as in a real plant, a charger takes one vehicle at a time, and every
     trip must leave enough energy to reach one above the reserve. `driving_cost` is what a unit of
-    driving time is worth to the search, on top of the objective. With `weights`, the energy and money
-    that `costs` describes count too. `router`, if there is a map, times a schedule with traffic.
+    driving time is worth to the search, on top of the objective, and `flow_cost` a unit of any job's
+    end. With `weights`, the energy and money that `costs` describes count too. `router`, if there is
+    a map, times a schedule with traffic.
     """
 
     places: tuple[str, ...]
@@ -80,6 +81,7 @@ class Problem:
     chargers: tuple[Station, ...] = ()
     scarce_chargers: bool = False
     driving_cost: float = 0.0
+    flow_cost: float = 0.0
     costs: Costs = field(default_factory=Costs)
     weights: Weights | None = None
     router: "Callable[[Problem, Schedule], Schedule | None] | None" = field(default=None, repr=False)
@@ -112,12 +114,13 @@ class Problem:
         return self.costs.prices(self.weights, len(self.vehicles)) if self.weights else FREE
 
     def value_of(self, schedule: Schedule) -> float:
-        """The schedule's end and, if they count, its weighted tardiness and its price."""
+        """The schedule's end and, if they count, its weighted tardiness, its flow cost and its price."""
         ends = {op.job: op.end for op in schedule.operations}
         for trip in schedule.transports:
             ends[trip.job] = max(trip.dropoff, ends.get(trip.job, 0.0))
         late = (job.priority * max(0.0, ends.get(job.id, 0.0) - job.due) for job in self.jobs if job.due is not None)
-        return schedule.makespan + (sum(late) if self.objective == "tardiness" else 0.0) + self.prices().of(schedule)
+        extras = self.flow_cost * sum(ends.values()) + self.prices().of(schedule)
+        return schedule.makespan + (sum(late) if self.objective == "tardiness" else 0.0) + extras
 
     def _check_jobs(self) -> None:
         seen: set[str] = set()

@@ -86,7 +86,7 @@ class DriverNode(FleetNode):
             self.get_logger().warning(f"action {result.id!r:.40} failed: {result.reason!r:.200}")
 
     def _look_for_latched_stop(self) -> None:
-        """A stop that was latched before this node began counts too. Asking for that always would only draw warnings."""
+        """A stop that was latched before this node began counts too. Asking for it always would draw warnings."""
         publishers = [] if self._hears_latched else self.get_publishers_info_by_topic(self._stop_topic)
         if any(each.qos_profile.durability == topics.LATCHED.durability for each in publishers):
             self._hears_latched = True

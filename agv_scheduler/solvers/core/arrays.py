@@ -69,7 +69,7 @@ class Instance(NamedTuple):
     """Resources are numbered: `NO_RESOURCE`, the machines, the vehicles, the chargers.
 
     `escape` is the charge needed to get from each place to a charger. The first `pinned` tasks of
-    every plan are the trips of jobs already on board. `has_penalties` means due times or prices.
+    every plan are the trips of jobs already on board. `has_penalties` means due times, prices or a flow cost.
     """
 
     travel: Array
@@ -83,6 +83,7 @@ class Instance(NamedTuple):
     handling: float
     has_penalties: bool
     carrying_price: float
+    flow_cost: float
     energy: Energy
 
 
@@ -97,7 +98,7 @@ class Plan(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """`penalty` sums weighted tardiness and prices. `deficit` is the missing charge; a feasible plan has none."""
+    """`penalty` sums tardiness, flow cost and prices. `deficit` is the missing charge; a feasible plan has none."""
 
     span: float
     penalty: float

@@ -143,7 +143,8 @@ class Encoding:
             first_charger=1 + len(self._machine) + len(self._vehicle),
             pinned=int(self.blank.tasks["on_board"].sum()),
             handling=float(problem.handling_time),
-            has_penalties=any(time < math.inf for time in due) or self.prices != FREE,
+            has_penalties=any(time < math.inf for time in due) or self.prices != FREE or problem.flow_cost > 0,
+            flow_cost=float(problem.flow_cost),
             carrying_price=self.prices.carrying,
             energy=energy,
         )

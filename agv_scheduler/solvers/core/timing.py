@@ -165,7 +165,8 @@ def place_task(
     driving += advance(instance, tasks, number, timings, resources)
     if task.after == job_end_mark(tasks):
         end, job = timings[number].end, instance.jobs[task.job]
-        span, penalty = max(span, end), penalty + job.priority * max(0.0, end - job.due)
+        span = max(span, end)
+        penalty += job.priority * max(0.0, end - job.due) + instance.flow_cost * end
     return Totals(span, penalty + task.price, deficit, driving)
 
 

@@ -60,12 +60,12 @@ def _evolve(request: Request, decoder: Decoder, spent: Spent) -> list[Plan]:
     if settings.heuristic_initialisation:
         _initialise(decoder, population, by_objective)
     plant_warm_start(request, decoder, population)
-    population, points = _survivors(population, _points(decoder, population, rates), settings.population)
+    population, points = _survivors(population, points_of(decoder, population, rates), settings.population)
     for _ in range(settings.generations):
         if spent() >= 1:
             break
         children = _offspring(decoder, population, by_objective, settings)
-        pooled = np.concatenate([population, children]), np.concatenate([points, _points(decoder, children, rates)])
+        pooled = np.concatenate([population, children]), np.concatenate([points, points_of(decoder, children, rates)])
         population, points = _survivors(*pooled, settings.population)
     decoder.status[BEST_SCORE], plans = np.inf, []
     for genes in population[pareto_ranks(points) == 0]:
@@ -87,7 +87,7 @@ def _initialise(decoder: Decoder, population: Array, by_objective: Array) -> Non
 
 
 @kernel
-def _points(decoder: Decoder, population: Array, rates: Rates) -> Array:
+def points_of(decoder: Decoder, population: Array, rates: Rates) -> Array:
     points = np.empty((len(population), 3))
     for number in range(len(population)):
         point = objectives(decoder.instance, decoder.plan, decode(decoder, population[number], RULES), rates)
