@@ -36,6 +36,7 @@ def order_until(done: list[bool], recipes: list[dict]) -> list[dict]:
 def kill_at_random(folder: Path, count: int, recipes: list[dict]) -> tuple[list[dict], int]:
     rng, done, total_kills = random.Random(0), [], 0
     options = "--state", folder / "state", "--trace", folder / "trace.jsonl", "--speed", 30, "--noise", 0.3
+    options += "--dashboard", "off"  # Killing it would prove nothing.
     with ExitStack() as stack, ThreadPoolExecutor(1) as pool:
         up = stack.enter_context(live_fleet(folder, *options))
         orders, client = pool.submit(order_until, done, recipes), stack.enter_context(agv.FleetClient(timeout=300))

@@ -169,6 +169,15 @@ def test_the_live_planner_honours_the_weights(solver, weights, used, tmp_path):
     assert {line["machine"] for line in outcome.assert_safe_and_finished().lines("op_start")} == used
 
 
+def test_weights_send_work_to_a_frugal_machine_however_far_away_it_is():
+    travel = [[0, 1, 60], [1, 0, 60], [60, 60, 0]]
+    jobs = [[[[1, 10], [2, 10]]]] * 6
+    problem = benchmark_problem({"vehicles": 3, "machines": 2, "travel": travel, "jobs": jobs}, "makespan")
+    costs = Costs({"M1": MachineCosts(power=9000), "M2": MachineCosts(power=1000)})
+    result = agv.solve(replace(problem, costs=costs, weights=Weights(energy=1)), agv.Stop(iterations=20_000))
+    assert {operation.machine for operation in result.schedule.operations} == {"M2"}
+
+
 def test_solve_draws_the_critical_path_and_the_time_windows(tmp_path):
     charts = "--gantt", tmp_path / "g.svg", "--critical-path", "--windows", tmp_path / "w.svg"
     options = "--solver", "hga", "--set", "population=10", "--iterations", 200_000

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agv_scheduler.formats.order_sheets import read_orders, write_schedule_csv
+from agv_scheduler.formats.order_sheets import read_calls, read_orders, write_schedule_csv
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.schedule import Operation, Schedule
 from agv_scheduler.model.shop import Job
@@ -145,3 +145,16 @@ def test_a_sheet_is_checked_planned_and_written_back(tmp_path):
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert [row["resource"] for row in rows if row["kind"] == "operation"] == ["M1", "M2"]
     assert "1 of 1" in command("simulate", shop, "--orders", sheet).stdout
+
+
+def test_a_no_break_space_in_a_name_is_a_space(tmp_path):
+    assert [job.id for job in orders(tmp_path, "job,machine,time\nRad\xa02,M2,5\nRad 2,M2,6\n")] == ["Rad 2"]
+
+
+def test_a_row_of_totals_is_no_call_and_an_empty_sheet_is_remarked(tmp_path):
+    path, header = tmp_path / "calls.csv", "id,x,y,call_time,stock,deadline\n"
+    path.write_text(header + "1,5,5,10,28,600\nTotal,5,5,10,28,600\n")
+    with pytest.raises(InputError, match=r"calls.csv:3: id: 'Total' looks like a row of totals"):
+        read_calls(path)
+    path.write_text(header)
+    assert read_calls(path) == ([], [f"{path}: there are no rows under the header"])

@@ -45,14 +45,9 @@ class History:
         self._charging: dict[str, Charge] = {}
         self._down_since: dict[str, float] = {}
 
-    def executed(self, with_running: bool = False) -> Schedule:
-        operations, state = list(self._operations), self._state
-        charges = [*self._charges, *(self._charging.values() if with_running else ())]
-        if state and with_running:
-            running = ((name, view) for name, view in state.machines.items() if view.report.phase == "running")
-            operations += [Operation(v.report.job, v.report.index, name, v.since, state.time) for name, v in running]
-        span = max([0.0, *(op.end for op in operations), *(trip.dropoff for trip in self._transports)])
-        return Schedule(span, tuple(operations), tuple(self._transports), tuple(charges))
+    def executed(self) -> Schedule:
+        span = max([0.0, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
+        return Schedule(span, tuple(self._operations), tuple(self._transports), tuple(self._charges))
 
     def outages(self) -> list[Outage]:
         now = self._state.time if self._state else 0.0

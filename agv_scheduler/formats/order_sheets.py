@@ -24,6 +24,7 @@ ORDER_COLUMNS = {
 CALL_COLUMNS = {"id": (), "x": (), "y": (), "call_time": (), "stock": (), "deadline": ()}
 STATION_CALL_COLUMNS = {"station": (), "call_time": ("at",), "stock": (), "deadline": ()}
 MOST_CALLS = 2000
+TOTAL_WORDS = ("total", "totals", "sum", "grand total", "summe", "gesamt")
 
 
 class PlacedCall(NamedTuple):
@@ -66,6 +67,8 @@ def read_calls(path: Path) -> tuple[list[PlacedCall], list[str]]:
         name, call = row.text("id"), Call(row.number("call_time"), row.number("stock"), row.number("deadline"))
         if name in calls:
             raise row.error("id", f"call {name!r} stands twice")
+        if name.casefold().rstrip(":") in TOTAL_WORDS:
+            raise row.error("id", f"{name!r} looks like a row of totals; remove it, or rename the call")
         if call.deadline < call.time:
             raise row.error("deadline", f"{call.deadline:g} is before the call, at {call.time:g}")
         calls[name] = PlacedCall(name, row.number("x", -math.inf), row.number("y", -math.inf), call)

@@ -28,7 +28,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\x1a"))
+_INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\u200b\u200e\u200f\ufeff\x1a")  # odd spaces, and marks
 
 Columns = Mapping[str, Sequence[str]]  # each column's name, and the other headings that mean it
 Grid = list[tuple[int, list[object]]]
@@ -75,7 +75,7 @@ class Row:
         return number * self.scales.get(column, 1.0)
 
     def _parse(self, column: str, written: str) -> float:
-        text = re.sub("[\xa0\u202f\u2009]", " ", written).replace("\u2212", "-").replace("\u2019", "'")
+        text = written.replace("\u2212", "-").replace("\u2019", "'")
         if grouped := _GROUPED.fullmatch(text):
             if _TWO_WAYS.fullmatch(text) and not self.decimal_mark:
                 whole, part = text.replace(grouped[1], ""), text.replace(",", ".")
@@ -120,7 +120,7 @@ def read_sheet(path: Path, columns: Columns, required: Collection[str], names: C
     tables = [(n, {name: cells[at] for name, at in places.items() if at < len(cells)}) for n, cells in body]
     mark = _decimal_mark((cell for _, row in tables for name, cell in row.items() if name not in names), mark)
     rows = [Row(f"{origin}:{n}", row, scales, mark) for n, row in tables if any(cell != "" for cell in row.values())]
-    return Sheet(rows, notes)
+    return Sheet(rows, notes if rows else [*notes, f"{origin}: there are no rows under the header"])
 
 
 def match_name(row: Row, column: str, known: Collection[str] | None) -> str:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 PLANTS = ("sim", "gazebo", "ros", "vda5050")
 SIMULATED_PLANTS = ("sim", "gazebo")
-INTERFACES = ("ros", "vda5050", "custom", "sim")
 
 
 @dataclass(frozen=True)

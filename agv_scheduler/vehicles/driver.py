@@ -27,7 +27,6 @@ class Driver:
         self.emergency_stop = False
         self.charge: float | None = None
         self.router_heard = -math.inf
-        self._pose: Pose | None = None
         self._pose_heard = self._stamp = self._action_began = -math.inf
         self._standing_at: tuple[Pose, float] | None = None
         self._is_new, self._strayed_by = True, 0.0
@@ -53,7 +52,7 @@ class Driver:
         if not math.isfinite(pose.x + pose.y + pose.heading):
             return
         seconds = min(LONGEST_STEP, max(0.0, stamp - self._stamp))
-        self._pose, self._pose_heard, self._stamp = pose, now, stamp
+        self._pose_heard, self._stamp = now, stamp
         if self._is_new and not self._introduce(pose, now):
             return
         self._advance(pose)

@@ -174,7 +174,8 @@ function animate() {
   const share = isStale ? 1 : Math.min(1, (performance.now() - heardAt) / SNAPSHOT_PERIOD);
   const vehicles = fleet.vehicles.map((vehicle) => {
     const from = earlier.get(vehicle.name), to = vehicle.position;
-    return from && to ? { ...vehicle, position: to.map((value, axis) => from[axis] + share * (value - from[axis])) } : vehicle;
+    if (!from || !to) return vehicle;
+    return { ...vehicle, position: to.map((value, axis) => from[axis] + share * (value - from[axis])), released: [to, ...vehicle.released] };
   });
   const machines = new Map(fleet.machines.map((each) => [each.name, each.state]));
   view.draw({ vehicles, machines, closed: fleet.closed, calling: new Set(fleet.calls.map((call) => call.name)) });

@@ -64,6 +64,10 @@ class FloorView {
         this.box[2 + place % 2] = Math.max(this.box[2 + place % 2], value + 1.6);
       });
     }
+    // A name goes below its dock if a lane comes in from above.
+    const comesFromAbove = ([x, y], [x1, y1, x2, y2]) => x1 === x && y1 === y && y2 - y1 > Math.abs(x2 - x1);
+    const isBelow = ({ name, at }) => name && floor.lanes.some(({ line }) => comesFromAbove(at, line) || comesFromAbove(at, [...line.slice(2), ...line.slice(0, 2)]));
+    this.namedBelow = new Set(floor.places.filter(isBelow));
     if (!zoomable) return;
     canvas.onpointermove = (event) => { if (event.buttons) this.shift = [this.shift[0] + event.movementX, this.shift[1] + event.movementY]; };
     canvas.ondblclick = () => Object.assign(this, { zoom: 1, shift: [0, 0] });
@@ -89,6 +93,7 @@ class FloorView {
     this.middle = [width / 2 + this.shift[0], height / 2 + this.shift[1]];
     this.size = Math.max(4, this.floor.radius * this.scale);
     pen.drawImage(this.lanes(closed), 0, 0, width, height);
+    pen.font = `600 ${Math.round(Math.min(15, 6 + this.size))}px system-ui, sans-serif`;
     for (const place of this.floor.places) this.drawPlace(pen, place, machines.get(place.name), calling.has(place.name));
     const spots = new Map(vehicles.filter((each) => each.position).map((each) => [each.name, this.pixel(each.position)]));
     for (const vehicle of vehicles) if (vehicle.position) this.drawPaths(pen, vehicle, spots);
@@ -115,7 +120,8 @@ class FloorView {
     return this.backdrop;
   }
 
-  drawPlace(pen, { kind, name, at }, state, isCalling) {
+  drawPlace(pen, place, state, isCalling) {
+    const { kind, name, at } = place;
     const [x, y] = this.pixel(at), half = this.size * (kind === "parking" || kind === "charger" ? 1.25 : 1.7);
     const colour = { parking: INK.line, charger: INK.charge, store: INK.quiet, station: isCalling ? INK.warn : INK.idle,
       machine: { running: INK.good, down: INK.bad }[state] ?? INK.idle }[kind];
@@ -129,8 +135,7 @@ class FloorView {
     pen.globalAlpha = 1;
     if (kind === "charger") strokeLine(pen, [[0.2, -0.55], [-0.25, 0.05], [0.25, -0.05], [-0.2, 0.55]].map(([u, v]) => [x + u * half, y + v * half]), colour, 1.8);
     if (kind === "parking" && half > 8) writeText(pen, "P", x, y + 1, INK.idle);
-    pen.font = `600 ${Math.round(Math.min(15, 6 + this.size))}px system-ui, sans-serif`;
-    if (name) writeText(pen, name, x, y - half - 8, state === "down" ? INK.bad : INK.text);
+    if (name) writeText(pen, name, x, y + (this.namedBelow.has(place) ? half + 11 : -half - 9), state === "down" ? INK.bad : INK.text);
   }
 
   drawPaths(pen, { name, colour, released = [], planned = [], waits_for: ahead, waiting }, spots) {
@@ -155,7 +160,7 @@ class FloorView {
     pen.fillStyle = INK.panel;
     if (load) pen.fillRect(x - 0.38 * size, y - 0.38 * size, 0.76 * size, 0.76 * size);
     pen.font = "600 11px system-ui, sans-serif";
-    if (size > 6) writeText(pen, name, x, y + size + 10, colour);
+    if (size > 6) writeText(pen, name, x + 1.7 * size + 4, y + size + 4, colour, "left");
   }
 }
 
@@ -180,7 +185,7 @@ function drawGantt(canvas, rows, bars, { from, to, now = null, critical = false,
   for (const [kind, name, start, end, label, isCritical] of bars) {
     const top = tops.get(`${rowKinds[kind]} ${name}`), length = Math.max(1, x(end) - x(start) - 1), inset = rowKinds[kind] === "vehicle" ? 3 : 1.5;
     if (top === undefined || end < from || start > to) continue;
-    pen.globalAlpha = (critical && !isCritical) || (now !== null && end < now) ? 0.38 : 1;
+    pen.globalAlpha = critical && !isCritical ? 0.38 : now !== null && end < now ? 0.62 : 1;
     pen.fillStyle = { charge: INK.charge, down: INK.bad }[kind] ?? colourOf(label);
     pen.fillRect(x(start), top + inset, length, rowHeight - 2 * inset);
     const text = kind === "charge" ? "charge" : label;

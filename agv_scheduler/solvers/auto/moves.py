@@ -178,10 +178,11 @@ def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: f
     choice = tasks[first].first_choice + below(rng, tasks[first].choices - 1)
     if instance.choices[choice].resource == tasks[first].resource:
         choice = tasks[first].first_choice + tasks[first].choices - 1
-    machine, added, last = instance.choices[choice].resource, 0.0, cursor
+    machine, added, saving, last = instance.choices[choice].resource, 0.0, 0.0, cursor
     while choice >= 0:
         save(draft, tasks, trip)
         save(draft, tasks, operation)
+        saving += tasks[operation].price - instance.choices[choice].price
         assign_operation(instance, tasks, operation, choice)
         added += _refresh_trip(instance, walker, trip)
         trip, last, choice = tasks[operation].after, int(timings[operation].position), -1
@@ -192,6 +193,8 @@ def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: f
         save(draft, tasks, trip)
         added += _refresh_trip(instance, walker, trip)
         last = int(timings[trip].position)
+    # A cheaper machine may be worth a longer way, which all vehicles share.
+    allowance += max(0.0, saving) * (instance.first_charger - instance.first_vehicle)
     if added > 2 * allowance or added + _added_approaches(instance, walker, cursor, last) > allowance:
         return NO_MOVE
     keep_order(walker.plan, draft, cursor, last)

@@ -48,7 +48,7 @@ def plan_tours(
 ) -> list[list[int]]:
     """Each tour lists its calls by number, from 0. Every call is served, if need be late."""
     require_known("delivery solver", solver, DELIVERY_MODULES, ("solver",))
-    method = importlib.import_module(f"{__package__.rpartition('.')[0]}.{DELIVERY_MODULES[solver]}")
+    method = importlib.import_module(f"agv_scheduler.solvers.{DELIVERY_MODULES[solver]}")
     chosen = settings_of(method, settings)
     if len(calls.called) == 1:
         return []
