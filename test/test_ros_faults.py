@@ -187,7 +187,7 @@ def test_send_and_status_reach_a_running_fleet(tmp_path):
         refused = command("send", "vehicle_paused", "vehicle=agv9")
         assert refused.returncode == 2
         assert "refused: vehicle: unknown vehicle 'agv9'" in refused.stderr
-        assert "ALARM M1: it reports an error. Repair it." in command("status", "--timeout", 60).stdout
+        wait_until(lambda: "ALARM M1: it reports an error. Repair it." in command("status", "--timeout", 60).stdout)
         status = wait_until(
             lambda: (s := json.loads(command("status", "--json").stdout))["vehicles"]["new one"]["position"] and s
         )
@@ -195,6 +195,14 @@ def test_send_and_status_reach_a_running_fleet(tmp_path):
     nobody = command("status", "--timeout", 0.5)
     assert nobody.returncode == 1
     assert "no fleet answered" in nobody.stderr
+
+
+def test_a_simulated_plant_that_starts_late_still_suffers_an_accepted_fault(tmp_path):
+    shop = small_plant().write(tmp_path)[0]
+    with node("monitor", shop=shop, simulated="true"), agv.FleetClient(timeout=120) as operator:
+        assert operator.send("machine_down", machine="M1").accepted
+        with node("plant", shop=shop), node("router", shop=shop), node("planner", shop=shop):
+            wait_until(lambda: operator.status()["machines"]["M1"]["state"] == "down")
 
 
 @contextmanager

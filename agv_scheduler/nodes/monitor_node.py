@@ -55,7 +55,7 @@ class MonitorNode(FleetNode):
         self._listened: set[str] = set()
         self._states = self.create_publisher(String, topics.PLANT_STATE, topics.LATCHED)
         self._orders = self.create_publisher(String, topics.ORDERS, topics.LATCHED)
-        self._results = self.create_publisher(String, topics.EVENT_RESULTS, topics.QUEUED)
+        self._results = self.create_publisher(String, topics.EVENT_RESULTS, topics.QUEUED_AND_KEPT)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.LATCHED)
         self._listen_to_vehicles()
         for name in self.shop.machines:

@@ -68,7 +68,7 @@ class PlantNode(FleetNode):
             self.listen_json(ActionRequest, topic_of(name, "action"), topics.REPORT, robot.on_request)
         for name in shop.machines:
             self.listen_json(MachineCommand, topic_of(name, "command"), topics.LATCHED, self._plant.obey)
-        self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED, self._on_result)
+        self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED_AND_KEPT, self._on_result)
         self.every(WAITING_PERIOD if self._robots else max(TICK / speed, SHORTEST_PERIOD), self._tick)
 
     def close(self) -> None:

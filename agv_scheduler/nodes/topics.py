@@ -22,4 +22,6 @@ REPORT = QoSProfile(depth=5)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 EVERY_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 QUEUED = QoSProfile(depth=4000)
+# A simulated plant acts on the answers to events, and must not miss those given before it had found the monitor.
+QUEUED_AND_KEPT = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEATS = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -35,7 +35,7 @@ function receive(message) {
   } else if (message.answer) {
     awaited.get(message.answer.id)?.(message.answer);
   } else {
-    earlier = new Map((fleet?.vehicles ?? []).map((each) => [each.name, each.position]));
+    earlier = new Map((fleet?.vehicles ?? []).map((each) => [each.name, each]));
     fleet = message.fleet;
     heardAt = performance.now();
     if (fleet.vehicles) show();
@@ -167,16 +167,23 @@ function showMachinesAndJobs() {
   });
 }
 
-// Between two snapshots, vehicles glide from the older position to the newer.
+// Between two snapshots, a vehicle glides from the older position to the newer, by the corner that lay between.
+function glide(before, vehicle, share) {
+  const from = before?.position, to = vehicle.position, apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+  if (!from || !to) return vehicle;
+  const liesBetween = (spot) => Math.max(apart(from, spot), apart(spot, to)) < apart(from, to);
+  const corner = [...before.released, ...before.planned].slice(0, 3).findLast(liesBetween) ?? to;
+  const driven = share * (apart(from, corner) + apart(corner, to)), beyond = driven - apart(from, corner);
+  const along = (a, b, metres) => a.map((value, axis) => value + (b[axis] - value) * (metres / (apart(a, b) || 1)));
+  const position = beyond > 0 ? along(corner, to, beyond) : along(from, corner, driven);
+  return { ...vehicle, position, released: [...(beyond > 0 ? [to] : [corner, to]), ...vehicle.released] };
+}
+
 function animate() {
   requestAnimationFrame(animate);
   if (!fleet?.vehicles) return;
   const share = isStale ? 1 : Math.min(1, (performance.now() - heardAt) / SNAPSHOT_PERIOD);
-  const vehicles = fleet.vehicles.map((vehicle) => {
-    const from = earlier.get(vehicle.name), to = vehicle.position;
-    if (!from || !to) return vehicle;
-    return { ...vehicle, position: to.map((value, axis) => from[axis] + share * (value - from[axis])), released: [to, ...vehicle.released] };
-  });
+  const vehicles = fleet.vehicles.map((vehicle) => glide(earlier.get(vehicle.name), vehicle, share));
   const machines = new Map(fleet.machines.map((each) => [each.name, each.state]));
   view.draw({ vehicles, machines, closed: fleet.closed, calling: new Set(fleet.calls.map((call) => call.name)) });
 }
