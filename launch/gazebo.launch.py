@@ -5,6 +5,7 @@ from pathlib import Path
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -15,7 +16,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("shop", default_value=factory, description="Path of the shop file."),
             IncludeLaunchDescription(
                 PythonLaunchDescriptionSource(str(share / "launch" / "fleet.launch.py")),
-                launch_arguments=[("plant", "gazebo")],
+                launch_arguments=[("plant", "gazebo"), ("shop", LaunchConfiguration("shop"))],
             ),
         ]
     )
