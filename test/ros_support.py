@@ -92,6 +92,14 @@ def fleet(*arguments):
             print(process.communicate(timeout=30)[0])
 
 
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
 def read_until(process, text):
     """The output so far, once it holds the text. DDS may take seconds to bring `up` and its nodes together."""
     output, deadline = b"", time.monotonic() + 120

@@ -19,7 +19,7 @@ import agv_scheduler as agv
 from agv_scheduler.formats.trace import read_trace
 from agv_scheduler.nodes.description import isolation
 from agv_scheduler.nodes.messages import time_message
-from ros_support import children, client, fleet, is_alive
+from ros_support import children, client, fleet, is_alive, wait_until
 from support import SHARED, checker, command, small_plant
 
 pytestmark = pytest.mark.ros
@@ -35,14 +35,6 @@ def assert_each_job_done_once(shop, trace, added=()):
         events = shop.with_name("added.yaml")
         events.write_text(json.dumps({"events": [{"at": 0, "type": "job_added", "job": job} for job in added]}))
         checker("check_trace").check(shop, trace, events)
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.1)
-    return value
 
 
 @contextmanager

@@ -15,7 +15,7 @@ import pytest
 
 from agv_scheduler.model.links import Broker
 from agv_scheduler.vehicles.vda5050.broker import Connection
-from ros_support import fleet, read_until
+from ros_support import fleet, read_until, wait_until
 from support import PROJECT, command, need, small_plant
 from vda_support import conform
 
@@ -33,14 +33,6 @@ def port():
     )
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
-    return value
 
 
 @contextmanager
@@ -62,7 +54,7 @@ def broker(folder, port, *lines):
             return True
 
     with running(MOSQUITTO, "-c", folder / "mosquitto.conf"):
-        wait_for(answers)
+        wait_until(answers)
         yield
 
 
@@ -122,7 +114,7 @@ def test_three_virtual_vehicles_finish_a_shop_through_a_broker_restart_and_a_dro
         processes = {n: stack.enter_context(vehicle(port, n, x, y, charge=c)) for n, (x, y, c) in starts.items()}
         up = stack.enter_context(fleet("up", shop, "--plant", "vda5050", "--simulate-machines", "--until-done"))
 
-        wait_for(lambda: witness.count("pick") >= 2)
+        wait_until(lambda: witness.count("pick") >= 2)
         first_broker.close()
         time.sleep(2)
         stack.enter_context(broker(tmp_path, port))
@@ -131,7 +123,7 @@ def test_three_virtual_vehicles_finish_a_shop_through_a_broker_restart_and_a_dro
             own = {name: state for name, state in witness.states.items() if state["driving"] and not state.get("loads")}
             return next((name for name, state in own.items() if len(state["nodeStates"]) > 3), None)
 
-        lost = wait_for(lambda: witness.count("drop") >= 2 and empty_and_driving())
+        lost = wait_until(lambda: witness.count("drop") >= 2 and empty_and_driving())
         processes[lost].kill()
         time.sleep(4)
         stack.enter_context(vehicle(port, lost, *witness.spots[lost]))
@@ -176,7 +168,7 @@ def test_tls_and_a_password_are_used_and_the_password_shows_nowhere(port, tmp_pa
     def trouble_of(settings, password):
         secret.write_text(password)
         connection = Connection(settings, [])
-        wait_for(lambda: not connection.trouble.endswith("yet"))
+        wait_until(lambda: not connection.trouble.endswith("yet"))
         trouble = connection.trouble
         connection.close()
         return trouble

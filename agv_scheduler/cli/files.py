@@ -51,10 +51,9 @@ def load_offline(
     vehicles: int | None = None,
     travel: Path | None = None,
     extras: ShopExtras | None = None,
-    quietly: bool = False,
 ) -> tuple[Problem, Site | None]:
     problem, site = load_problem(path, objective, vehicles, travel, extras)
-    tell_notes(site.shop.notes if site and not quietly else ())
+    tell_notes(site.shop.notes if site else ())
     return problem, site
 
 

@@ -50,7 +50,7 @@ def conclude(site: Site, watch: RunWatch, measures: Measures | None, report: Pat
     rows = summary_rows(site, watch, measures)
     click.echo("\n".join(f"{label:<18}{text}" for label, text in rows.items()))
     if report:
-        save_report(site, watch, measures, report)
+        save_report(site, watch, rows, report)
         click.echo(f"{'report':<18}{report}")
     if until_done and (hopeless := watch.hopeless_jobs()):
         by_reason: dict[str, list[str]] = {}

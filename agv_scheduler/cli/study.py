@@ -19,6 +19,7 @@ from agv_scheduler.solvers import FRONT_MODULES
 
 if TYPE_CHECKING:
     from agv_scheduler.studies.experiments import Solve
+    from agv_scheduler.traffic.site import Site
 
 SECONDS_PER_PLAN = 1.0
 SECONDS_PER_FRONT = 5.0
@@ -54,7 +55,7 @@ def bottleneck(file: Path, objective: Objective | None, **search: Any) -> None:
     """Say whether machines or vehicles hold the shop back."""
     from agv_scheduler.report.measures import assess_plan
 
-    problem = _load(file, objective)
+    problem, _ = _load(file, objective)
     with _solving(1, search) as solve:
         six, found = assess_plan(problem, solve(problem).schedule)
     click.echo(f"{six}\nbottleneck: {found}")
@@ -79,7 +80,8 @@ def sweep(
     from agv_scheduler.report.measures import LABELS
     from agv_scheduler.studies import experiments, statistics
 
-    problem, ratios = _load(file, objective, out, plot), ratios or list(experiments.RATIOS)
+    problem, _ = _load(file, objective, out, plot)
+    ratios = ratios or list(experiments.RATIOS)
     statistics.require_libraries()
     with _solving(len(ratios), search) as solve:
         trials = experiments.sweep(problem, ratios, solve)
@@ -107,7 +109,8 @@ def orthogonal(file: Path, objective: Objective | None, out: Path | None, plot: 
     from agv_scheduler.report.measures import LABELS
     from agv_scheduler.studies import experiments, statistics
 
-    problem, given = _load(file, objective, out, plot), [search.pop(key) for key in ("vehicles", "batteries", "ratios")]
+    problem, _ = _load(file, objective, out, plot)
+    given = [search.pop(key) for key in ("vehicles", "batteries", "ratios")]
     levels = [own or default for own, default in zip(given, experiments.default_levels(problem), strict=True)]
     if any(len(own) != experiments.LEVELS for own in levels) or any(n % 1 or n > 10_000 for n in levels[0]):
         raise click.UsageError("each factor takes five different levels, and vehicles come in whole numbers.")
@@ -146,12 +149,11 @@ def fleet(
     **search: Any,
 ) -> None:
     """Say how many vehicles are needed, with traffic counted."""
-    from agv_scheduler.cli.files import load_offline
     from agv_scheduler.fleet.offline import shop_problem
     from agv_scheduler.report.charts import save_curves
     from agv_scheduler.studies import experiments
 
-    problem, site = _load(file, objective, out, plot), load_offline(file, quietly=True)[1]
+    problem, site = _load(file, objective, out, plot)
     most = most or (len(site.parking) if site else len(problem.vehicles) + 4)
     if site and most > len(site.parking):
         raise InputError(f"has {len(site.parking)} places to park; add some, to try {most} vehicles", origin=str(file))
@@ -208,7 +210,7 @@ def front(
     from agv_scheduler.solvers.front import choose, find_front
     from agv_scheduler.studies import statistics
 
-    problem, fronts = _load(file, objective, out, plot, weights), {}
+    (problem, _), fronts = _load(file, objective, out, plot, weights), {}
     require_writable(schedule, file)
     statistics.require_libraries()
     for name in [solver, *(other for other in FRONT_MODULES if compare and other != solver)]:
@@ -244,14 +246,14 @@ def front(
 
 def _load(
     file: Path, objective: Objective | None, out: Path | None = None, plot: Path | None = None, weights: str = ""
-) -> Problem:
+) -> tuple[Problem, "Site | None"]:
     from agv_scheduler.cli.files import load_offline, require_chart, require_writable
     from agv_scheduler.formats.shop_file import ShopExtras
 
-    problem = load_offline(file, objective, extras=ShopExtras(weights=weights))[0]
+    problem, site = load_offline(file, objective, extras=ShopExtras(weights=weights))
     require_writable(out, file)
     require_chart(plot, file)
-    return problem
+    return problem, site
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from agv_scheduler.model.commands import Route, TrafficOutlook
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import PlantState
-from agv_scheduler.report.page_data import bars
+from agv_scheduler.report.page_data import bars, outage_bars
 
 PAST, FUTURE = 200.0, 500.0  # seconds of the Gantt chart
 STALE = 3.0  # wall seconds
@@ -75,8 +75,7 @@ class FleetView:
         done = bars(self._history.executed(), since=now - PAST)
         plan = bars(self._schedule, now, now + FUTURE)
         tours = [["transport", t.vehicle, t.start, t.end, "material", False] for t in self._schedule.tours]
-        down = [["down", name, start, end, "down", False] for name, start, end in self._history.outages()]
-        return done + plan + tours + [bar for bar in down if bar[3] >= now - PAST]  # type: ignore[operator]
+        return done + plan + tours + outage_bars(self._history.outages(), since=now - PAST)
 
 
 def _corners(route: Route) -> tuple[int, list[tuple[int, float, float]]]:

@@ -15,9 +15,7 @@ from agv_scheduler.fleet.run_watch import RunWatch
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.report.critical_path import critical_path
-from agv_scheduler.report.page_data import WEB, bars, floor_data
-from agv_scheduler.report.summary import summary_rows
-from agv_scheduler.sim.plant import Measures
+from agv_scheduler.report.page_data import WEB, bars, floor_data, outage_bars
 from agv_scheduler.traffic.site import Site
 
 MOST_LANES = 40  # in the chart of time windows; the busiest are shown
@@ -25,7 +23,7 @@ REACTION = 2.0  # seconds; what began so soon after its job was ready did not wa
 AT_A_NODE = 0.05  # metres
 
 
-def save_report(site: Site, watch: RunWatch, measures: Measures | None, path: Path) -> None:
+def save_report(site: Site, watch: RunWatch, summary: dict[str, str], path: Path) -> None:
     history = watch.history
     executed, planned = history.executed(), history.first_plan or Schedule(0.0)
     vehicles = list(
@@ -34,11 +32,10 @@ def save_report(site: Site, watch: RunWatch, measures: Measures | None, path: Pa
     data = {
         "floor": floor_data(site.shop),
         "vehicles": vehicles,
-        "summary": list(summary_rows(site, watch, measures).items()),
+        "summary": list(summary.items()),
         "end": max(executed.makespan, watch.state.time if watch.state else 0.0, 1.0),
         "planned": bars(planned, critical=set(critical_path(planned))),
-        "actual": bars(executed, critical=set(critical_path(executed, REACTION)))
-        + [["down", machine, start, end, "down", False] for machine, start, end in history.outages()],
+        "actual": bars(executed, critical=set(critical_path(executed, REACTION))) + outage_bars(history.outages()),
         "times": [round(frame.time, 2) for frame in history.frames],
         "frames": [[_sample(frame, name) for name in vehicles] for frame in history.frames],
         "windows": list(_windows(site, history.frames)),

@@ -1,6 +1,6 @@
 """The floor and schedules as plain data, for the dashboard and the report."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -41,3 +41,7 @@ def bars(schedule: Schedule, since: float = -1.0, until: float = 1e18, critical:
         for kind, name, start, end, job, task in rows
         if end >= since and start <= until
     ]
+
+
+def outage_bars(outages: Iterable[tuple[str, float, float]], since: float = -1.0) -> list[Any]:
+    return [["down", machine, start, end, "down", False] for machine, start, end in outages if end >= since]

@@ -33,7 +33,8 @@ def starter_map() -> LaneMap:
 
 def starter_site(lane_map: LaneMap) -> Site:
     """The map's own stations, chargers and parking come first, and then dead ends."""
-    main, graph = main_part(lane_map), directed_graph(lane_map).to_undirected()
+    directed = directed_graph(lane_map)
+    main, graph = main_part(directed), directed.to_undirected()
     by_degree = sorted((node for node in lane_map.nodes if node in main), key=lambda node: graph.degree[node])
     spare = [node for node in by_degree if node not in lane_map.parking and node not in lane_map.chargers]
     stations = [node for node in dict.fromkeys(lane_map.stations.values()) if node in spare]

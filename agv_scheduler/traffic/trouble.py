@@ -30,14 +30,15 @@ def directed_graph(lane_map: LaneMap) -> "networkx.DiGraph[str]":
     return graph
 
 
-def main_part(lane_map: LaneMap) -> set[str]:
+def main_part(graph: "networkx.DiGraph[str]") -> set[str]:
     """The most nodes that can all be reached from each other."""
-    parts = [set(part) for part in networkx.strongly_connected_components(directed_graph(lane_map))]
+    parts = [set(part) for part in networkx.strongly_connected_components(graph)]
     return max(parts, key=len)
 
 
 def find_trouble(lane_map: LaneMap, clearance: float, blocking_parking: Collection[str] = ()) -> list[Trouble]:
-    graph, main, nodes = directed_graph(lane_map), main_part(lane_map), lane_map.nodes
+    graph = directed_graph(lane_map)
+    main, nodes = main_part(graph), lane_map.nodes
 
     def at_nodes(kind: str, names: Iterable[str]) -> Trouble:
         listed = list(names)

@@ -5,7 +5,7 @@ const STALE_AFTER = 3000, GIVE_UP_AFTER = 8000, ANSWER_WITHIN = 5000, SNAPSHOT_P
 const PAST = 200, FUTURE = 500; // seconds
 const MOST_JOBS = 200, WRONG_TOKEN = 4401;
 
-let socket = null, floor = null, view = null, fleet = null, gantt = [], heardAt = performance.now(), isStale = true;
+let socket = null, floor = null, view = null, fleet = null, heardAt = performance.now(), isStale = true;
 let earlier = new Map(), toastTimer = 0;
 const awaited = new Map();
 
@@ -124,10 +124,9 @@ function show() {
     setText(advice, alarm.advice);
   });
   if (fleet.gantt) {
-    gantt = fleet.gantt;
     const rows = [...floor.machines.map((name) => ({ name, kind: "machine" })), ...vehicles.map(({ name, colour }) => ({ name, colour, kind: "vehicle" }))];
     const rowHeight = Math.min(28, Math.max(15, Math.floor((byId("gantt").parentElement.clientHeight - 24) / rows.length)));
-    drawGantt(byId("gantt"), rows, gantt, { from: fleet.time - PAST, to: fleet.time + FUTURE, now: fleet.time, rowHeight });
+    drawGantt(byId("gantt"), rows, fleet.gantt, { from: fleet.time - PAST, to: fleet.time + FUTURE, now: fleet.time, rowHeight });
   }
 }
 

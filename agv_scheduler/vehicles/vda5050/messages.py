@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any, NamedTuple
@@ -143,11 +143,11 @@ class Writer:
         # Many 2.0 vehicles kept the key of version 1.1. The schema allows both at once.
         return {"actions": actions} | ({"instantActions": actions} if float(self._link.version) == 2 else {})
 
-    def node(self, step: Step, sequence: int, released: bool, deviation: float, actions: Sequence[Data] = ()) -> Data:
+    def node(self, step: Step, sequence: int, released: bool, deviation: float) -> Data:
         allowed = {"a": deviation, "b": deviation, "theta": 0.0} if self._is_3 else deviation
         position = {"x": step.x, "y": step.y, "mapId": self._link.map_id, "allowedDeviationXY": allowed}
         head = {"nodeId": node_id(step), "sequenceId": sequence, "released": released}
-        return head | {"nodePosition": position, "actions": list(actions)}
+        return head | {"nodePosition": position, "actions": []}
 
     def edge(self, start: Data, end: Data, speed: float) -> Data:
         edge = {"edgeId": f"{start['nodeId']}:{end['nodeId']}", "sequenceId": end["sequenceId"] - 1}
