@@ -25,7 +25,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[f"{NAME}*"]),
-    package_data={NAME: ["py.typed", "formats/schemas/*.json", "report/web/*", "sim/gazebo/*.cc"]},
+    package_data={NAME: ["py.typed", "formats/schemas/*.json", "web/pages/*", "sim/gazebo/*.cc"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -1,7 +1,10 @@
 """A fleet controller that plans machines, transports and charging together. docs/python.md has the API."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from agv_scheduler.moved import MovedModules
 
 if TYPE_CHECKING:
     from agv_scheduler.api import load, load_schedule, plot, save_schedule, solve
@@ -13,6 +16,8 @@ if TYPE_CHECKING:
     from agv_scheduler.solvers.budget import Stop
     from agv_scheduler.solvers.result import Result
     from agv_scheduler.solvers.validate import validate
+
+sys.meta_path.append(MovedModules())
 
 # FleetClient is public too, but left out here, since `import *` must work without ROS.
 __all__ = [

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 
-from agv_scheduler.fleet.offline import load_problem
 from agv_scheduler.formats.document import read_text
 from agv_scheduler.formats.wire import decode, encode
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.problem import Objective, Problem
 from agv_scheduler.model.schedule import Schedule
+from agv_scheduler.runs.offline import load_problem
 from agv_scheduler.solvers import solve as solving
 from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.result import Result

@@ -7,8 +7,8 @@ import argparse
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 
+from agv_scheduler.runs.virtual_run import RunSettings
 from agv_scheduler.studies.random_plants import random_plant
-from agv_scheduler.studies.virtual_run import RunSettings
 from plants import virtual_run, written
 
 GROUPS = {

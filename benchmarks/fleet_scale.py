@@ -15,9 +15,9 @@ from playwright.sync_api import sync_playwright
 
 import agv_scheduler as agv
 from agv_scheduler.formats.trace import read_trace
+from agv_scheduler.runs.virtual_run import RunSettings
 from agv_scheduler.solvers.warm_up import warm_up
 from agv_scheduler.studies.random_plants import PlantFiles, random_plant
-from agv_scheduler.studies.virtual_run import RunSettings
 from plants import live_fleet, node_ids, resident_megabytes, virtual_run, written
 
 PORT = 8751

@@ -10,8 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from agv_scheduler.runs.virtual_run import RunSettings
 from agv_scheduler.studies.random_plants import KINDS, random_plant
-from agv_scheduler.studies.virtual_run import RunSettings
 from plants import trace_fault, virtual_run, written
 
 

@@ -9,8 +9,8 @@ import statistics
 
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.shop import Job
+from agv_scheduler.runs.virtual_run import RunSettings
 from agv_scheduler.studies.random_plants import random_plant
-from agv_scheduler.studies.virtual_run import RunSettings
 from plants import resident_megabytes, virtual_run, written
 
 DAY = 86_400

@@ -12,8 +12,8 @@ from agv_scheduler.cli.files import load_script, load_site
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.trace import TraceWriter
 from agv_scheduler.nodes.description import isolation
+from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
 from agv_scheduler.studies.random_plants import PlantFiles
-from agv_scheduler.studies.virtual_run import RunSettings, VirtualRun
 
 
 @contextmanager

@@ -7,7 +7,6 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable
 from launch_ros.actions import Node
 
-from agv_scheduler.dashboard.address import DEFAULT_ADDRESS
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.model.links import PLANTS
@@ -19,6 +18,7 @@ from agv_scheduler.nodes.description import (
     isolation,
 )
 from agv_scheduler.solvers import SOLVERS
+from agv_scheduler.web.address import DEFAULT_ADDRESS
 
 
 def generate_launch_description() -> LaunchDescription:

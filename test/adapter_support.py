@@ -4,7 +4,7 @@ import math
 from itertools import combinations
 
 from agv_scheduler.model.commands import Route
-from agv_scheduler.studies.virtual_run import RunSettings, VirtualRun
+from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
 from support import site_of
 
 

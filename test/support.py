@@ -15,8 +15,8 @@ from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.events import parse_script
 from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.formats.trace import TraceWriter
+from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
 from agv_scheduler.studies.random_plants import PlantFiles
-from agv_scheduler.studies.virtual_run import RunSettings, VirtualRun
 from agv_scheduler.traffic.site import Site
 
 PROJECT = Path(__file__).parents[1]

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import click
 
-from agv_scheduler.fleet.offline import load_problem
 from agv_scheduler.formats.document import Document
 from agv_scheduler.formats.events import read_script
-from agv_scheduler.formats.maps.draft import Choice
+from agv_scheduler.formats.maps.collector import Choice
 from agv_scheduler.formats.maps.files import open_map, parse_map
 from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.problem import Objective, Problem
+from agv_scheduler.runs.offline import load_problem
 from agv_scheduler.traffic.site import Site
 
 

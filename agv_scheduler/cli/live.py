@@ -13,18 +13,18 @@ import click
 from agv_scheduler.cli.files import load_script, load_site, require_writable
 from agv_scheduler.cli.progress import RunDisplay, conclude
 from agv_scheduler.cli.supervisor import Supervisor, ros_arguments
-from agv_scheduler.dashboard.address import DEFAULT_ADDRESS, TOKEN_VARIABLE, Address, is_loopback
-from agv_scheduler.fleet.run_watch import RunWatch
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.shop_file import ShopExtras
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.nodes.description import FleetOptions, default_state_folder, describe_fleet, isolation
+from agv_scheduler.runs.run_watch import RunWatch
 from agv_scheduler.sim.gazebo.server import require_gazebo
 from agv_scheduler.sim.plant import World
 from agv_scheduler.solvers.solve import load_method
 from agv_scheduler.traffic.site import Site
 from agv_scheduler.vehicles.vda5050.broker import require_broker
+from agv_scheduler.web.address import DEFAULT_ADDRESS, TOKEN_VARIABLE, Address, is_loopback
 
 
 def require_ros() -> None:

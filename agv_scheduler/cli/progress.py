@@ -7,12 +7,12 @@ from types import TracebackType
 import click
 from tqdm import tqdm
 
-from agv_scheduler.fleet.run_watch import RunWatch
 from agv_scheduler.model.errors import NoPlanError
-from agv_scheduler.report.html_report import save_report
 from agv_scheduler.report.summary import summary_rows
+from agv_scheduler.runs.run_watch import RunWatch
 from agv_scheduler.sim.plant import Measures
 from agv_scheduler.traffic.site import Site
+from agv_scheduler.web.html_report import save_report
 
 ROUTINE_REASONS = {"drift", "deviation"}
 

@@ -41,12 +41,12 @@ def simulate(
     """Run the controller on a simulated plant, in virtual time and without ROS."""
     from agv_scheduler.cli.files import load_script, load_site, require_writable
     from agv_scheduler.cli.progress import RunDisplay, conclude
-    from agv_scheduler.fleet.rounds import warm_up_rounds
+    from agv_scheduler.fleet.planner.rounds import warm_up_rounds
     from agv_scheduler.formats.document import read_document
     from agv_scheduler.formats.shop_file import ShopExtras
     from agv_scheduler.formats.trace import TraceWriter
+    from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
     from agv_scheduler.solvers.warm_up import warm_up
-    from agv_scheduler.studies.virtual_run import RunSettings, VirtualRun
 
     site = load_site(read_document(shop), ShopExtras(str(orders or ""), weights))
     script = load_script(events, site, calls)

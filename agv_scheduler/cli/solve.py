@@ -104,8 +104,8 @@ def write_schedule(schedule: Schedule, out: Path | None, extras: dict[str, objec
 
 
 def _draw_windows(site: "Site", problem: Problem, schedule: Schedule, path: Path) -> None:
-    from agv_scheduler.fleet.routed_plan import route_plan
     from agv_scheduler.report.charts import save_windows
+    from agv_scheduler.runs.routed_plan import route_plan
 
     if (routed := route_plan(site, problem, schedule)) is None:
         raise NoPlanError(f"the plan cannot be routed: there are {len(site.parking)} places to park")

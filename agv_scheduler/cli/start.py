@@ -35,8 +35,8 @@ def convert(file: Path, out: Path | None, level: str, graph: str) -> None:
 def init(file: Path | None, out: Path, level: str, graph: str) -> None:
     """Write a commented first shop, and beside it the map in our format: yours, or else a small one."""
     from agv_scheduler.cli.files import load_map, require_writable, write_or_print
+    from agv_scheduler.cli.starter_shop import shop_text, starter_map, starter_site
     from agv_scheduler.formats.maps.files import map_text
-    from agv_scheduler.studies.starter_shop import shop_text, starter_map, starter_site
 
     lane_map, map_path = load_map(file, level, graph) if file else starter_map(), out.with_name(f"{out.stem}_map.yaml")
     for path in (out, map_path):

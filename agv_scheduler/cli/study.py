@@ -149,8 +149,8 @@ def fleet(
     **search: Any,
 ) -> None:
     """Say how many vehicles are needed, with traffic counted."""
-    from agv_scheduler.fleet.offline import shop_problem
     from agv_scheduler.report.charts import save_curves
+    from agv_scheduler.runs.offline import shop_problem
     from agv_scheduler.studies import experiments
 
     problem, site = _load(file, objective, out, plot)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from agv_scheduler.formats.document import Document, Numeral, Switch, truth
-from agv_scheduler.formats.maps.draft import Choice
+from agv_scheduler.formats.maps.collector import Choice
 from agv_scheduler.formats.maps.files import open_map, parse_map
 from agv_scheduler.formats.order_sheets import read_orders
 from agv_scheduler.formats.schema import conform

@@ -12,7 +12,6 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
-from agv_scheduler.fleet.status import fleet_status
 from agv_scheduler.formats.events import encode_event, parse_event
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.commands import TrafficOutlook
@@ -21,6 +20,7 @@ from agv_scheduler.model.events import EventResult
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.nodes import topics
+from agv_scheduler.runs.status import fleet_status
 
 RESEND_PERIOD = 1.0  # wall seconds
 

@@ -6,9 +6,6 @@ from functools import partial
 from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Empty, String
 
-from agv_scheduler.dashboard.address import DEFAULT_ADDRESS, Address
-from agv_scheduler.dashboard.server import Server
-from agv_scheduler.dashboard.view import FleetView
 from agv_scheduler.formats.names import topic_of
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.commands import TrafficOutlook
@@ -17,7 +14,10 @@ from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
-from agv_scheduler.report.page_data import floor_data
+from agv_scheduler.web.address import DEFAULT_ADDRESS, Address
+from agv_scheduler.web.page_data import floor_data
+from agv_scheduler.web.server import Server
+from agv_scheduler.web.view import FleetView
 
 PERIOD = 0.2  # wall seconds
 SNAPSHOTS_PER_GANTT = 5

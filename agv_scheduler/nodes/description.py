@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from agv_scheduler.dashboard.address import DEFAULT_ADDRESS
-from agv_scheduler.fleet.run_watch import BLOCKED_GRACE
 from agv_scheduler.formats.names import flat_name
 from agv_scheduler.model.links import SIMULATED_PLANTS
 from agv_scheduler.model.shop import Shop
+from agv_scheduler.runs.run_watch import BLOCKED_GRACE
+from agv_scheduler.web.address import DEFAULT_ADDRESS
 
 PACKAGE = "agv_scheduler"
 SUPERVISOR_VARIABLE = "AGV_SCHEDULER_SUPERVISOR"  # holds the id of a process that a node must not outlive

@@ -9,8 +9,8 @@ from std_msgs.msg import Float32, String
 from visualization_msgs.msg import MarkerArray
 
 from agv_scheduler.fleet.monitor import Monitor
-from agv_scheduler.fleet.run_clock import RunClock
-from agv_scheduler.fleet.sensors import MonitorSettings
+from agv_scheduler.fleet.monitor.run_clock import RunClock
+from agv_scheduler.fleet.monitor.sensors import MonitorSettings
 from agv_scheduler.formats.events import salvage_id
 from agv_scheduler.formats.journal import JournalWriteError
 from agv_scheduler.formats.names import topic_of

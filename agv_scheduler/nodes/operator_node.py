@@ -6,7 +6,6 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from agv_scheduler.fleet.run_watch import BLOCKED_GRACE, RunWatch
 from agv_scheduler.formats.events import encode_event
 from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.events import EventResult
@@ -15,6 +14,7 @@ from agv_scheduler.model.state import PlantState
 from agv_scheduler.nodes import topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.nodes.presence import is_own_monitor
+from agv_scheduler.runs.run_watch import BLOCKED_GRACE, RunWatch
 
 RESEND_PERIOD = 0.5  # wall seconds
 ANSWER_TO_STATE = 0.3  # wall seconds within which the state shows an answered event

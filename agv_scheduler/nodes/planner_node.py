@@ -10,8 +10,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from agv_scheduler.fleet.planner import Planner, PlannerSettings
-from agv_scheduler.fleet.rounds import warm_up_rounds
-from agv_scheduler.fleet.status import plan_alarms
+from agv_scheduler.fleet.planner.rounds import warm_up_rounds
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import TrafficOutlook
@@ -19,6 +18,7 @@ from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import OrderBook, PlantState
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
+from agv_scheduler.runs.status import plan_alarms
 from agv_scheduler.solvers import SOLVERS
 from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.result import Result

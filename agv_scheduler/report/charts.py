@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.patches import Patch
 
-from agv_scheduler.fleet.routed_plan import Window
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.report.gantt import figure_saved_to
+from agv_scheduler.runs.routed_plan import Window
 from agv_scheduler.solvers.front import TradeOff
 
 Curves = Mapping[str, Sequence[float]]

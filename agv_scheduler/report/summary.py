@@ -2,9 +2,9 @@
 
 import statistics
 
-from agv_scheduler.fleet.history import History
-from agv_scheduler.fleet.run_watch import RunWatch
 from agv_scheduler.report.measures import Bottleneck, SixMeasures, assess
+from agv_scheduler.runs.history import History
+from agv_scheduler.runs.run_watch import RunWatch
 from agv_scheduler.sim.plant import Measures
 from agv_scheduler.traffic.site import Site
 

@@ -14,7 +14,7 @@ METHOD_MODULES = {
 SOLVERS = tuple(METHOD_MODULES)
 
 # These have a `front(Request) -> list[Plan]`.
-FRONT_MODULES = {"auto": "auto.front", "insga2": "genetic.insga2"}
+FRONT_MODULES = {"auto": "auto.weight_sweep", "insga2": "genetic.insga2"}
 
 # These have a `search(Round, Budget, seed, settings) -> tours`.
 DELIVERY_MODULES = {"auto": "delivery.auto", "djaya": "delivery.djaya"}

@@ -1,1 +1,1 @@
-"""Experiments: whole runs in virtual time, and plants to run them on."""
+"""Experiments, and generated cases to run them on."""

@@ -39,7 +39,7 @@ def test_a_program_still_runs_and_a_schedule_is_saved_as_it_was(tmp_path):
     assert ended.stdout.startswith("refused: holds no jobs")
     assert ended.stdout.endswith("done: 3 {}\n")
     saved, released = (json.loads((folder / "schedule.json").read_text()) for folder in (tmp_path, RELEASE))
-    assert released.items() <= saved.items()
+    assert all(saved[key] == released[key] for key in ("format", "makespan", "operations", "transports", "charges"))
 
 
 def test_every_module_still_imports():

@@ -10,7 +10,7 @@ import yaml
 
 from agv_scheduler.formats.document import Document, read_document, truth
 from agv_scheduler.formats.maps import lif, nav2, opentcs, rmf
-from agv_scheduler.formats.maps.draft import Choice, Draft
+from agv_scheduler.formats.maps.collector import Choice, Draft
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.model import limits
 from agv_scheduler.model.errors import InputError, require_within

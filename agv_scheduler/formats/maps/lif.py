@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from agv_scheduler.formats.maps.draft import Choice, Draft, number
+from agv_scheduler.formats.maps.collector import Choice, Draft, number
 
 
 def read(data: Any, choice: Choice, draft: Draft) -> None:

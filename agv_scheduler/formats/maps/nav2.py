@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from agv_scheduler.formats.maps.draft import Choice, Draft, number
+from agv_scheduler.formats.maps.collector import Choice, Draft, number
 
 SHARE_NOTE = "a speed_limit is a share of the top speed, which was taken to be 1 m/s"
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from agv_scheduler.formats.document import read_bytes
-from agv_scheduler.formats.maps.draft import Choice, Draft, number
+from agv_scheduler.formats.maps.collector import Choice, Draft, number
 from agv_scheduler.model.errors import InputError
 
 LONGER = 1.05  # A stated length beyond so many times the straight line is worth a note.

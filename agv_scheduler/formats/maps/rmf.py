@@ -5,7 +5,7 @@ from collections import Counter
 from statistics import fmean
 from typing import Any
 
-from agv_scheduler.formats.maps.draft import Choice, Draft, number
+from agv_scheduler.formats.maps.collector import Choice, Draft, number
 from agv_scheduler.model.errors import InputError
 
 STATION_KEYS = ("pickup_dispenser", "dropoff_ingestor")

@@ -9,8 +9,8 @@ import math
 from agv_scheduler.compiled import hot_kernel, inline_kernel
 from agv_scheduler.solvers.auto import soft_paths
 from agv_scheduler.solvers.auto.draft import NO_MOVE, undo
-from agv_scheduler.solvers.auto.links import accept_window, link_all, open_window, pass_task
 from agv_scheduler.solvers.auto.moves import propose
+from agv_scheduler.solvers.auto.neighbours import accept_window, link_all, open_window, pass_task
 from agv_scheduler.solvers.auto.walker import BEST_SCORE, CURSOR, DRIVING_COST, ENERGY, Climate, Walker
 from agv_scheduler.solvers.core.arrays import NEVER, NO_RESOURCE, Array, Instance, Totals
 from agv_scheduler.solvers.core.random import exponential, uniform

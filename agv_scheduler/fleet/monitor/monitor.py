@@ -1,0 +1,206 @@
+"""Turns sensor readings and events into one view of the plant.
+
+Whoever runs it commits the journal before passing on any state or answer.
+"""
+
+import zlib
+from dataclasses import dataclass, replace
+
+from agv_scheduler.fleet.monitor.call_book import CallBook
+from agv_scheduler.fleet.monitor.ledger import Ledger
+from agv_scheduler.fleet.monitor.overrides import Overrides
+from agv_scheduler.fleet.monitor.sensors import SLOW_TOPIC_FACTOR, MonitorSettings, VehicleSensors
+from agv_scheduler.formats.events import decode_event, encode_event, salvage_id
+from agv_scheduler.formats.journal import Journal
+from agv_scheduler.model import limits
+from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.delivery import is_material
+from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.events import Event, EventResult
+from agv_scheduler.model.state import MachineReport, MachineView, PlantState, Pose, VehicleReport, VehicleView
+from agv_scheduler.traffic.site import Site
+
+OVERRUN_SHARE = 0.5  # of the nominal time
+OVERRUN_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """`checksum` tells a repeat from another event under the same id."""
+
+    checksum: int
+    refusal: str
+
+
+class Monitor:
+    def __init__(self, site: Site, settings: MonitorSettings, journal: Journal | None = None) -> None:
+        self._site, self._shop, self._settings = site, site.shop, settings
+        self._journal = journal = journal or Journal()
+        self.ledger = Ledger(site, journal)
+        self.calls = CallBook(site.shop.delivery, self.ledger, journal)
+        self._overrides = Overrides(site, journal, settings.simulated)
+        self._answers = journal.read("answer", _Answer)
+        self._recovered_from = journal.read("recovered", str)  # vehicle: a job that it may still claim to carry
+        machines = journal.read("machine", MachineView)
+        self._machines = {name: machines.get(name, MachineView()) for name in self._shop.machines}
+        self._machine_heard: dict[str, float] = {}
+        reports = journal.read("vehicle", VehicleReport)
+        self.vehicles = {name: self._sensors(name, reports.get(name)) for name in self._overrides.vehicles}
+
+    def state(self, now: float, epoch: float = 0.0) -> PlantState:
+        alarms = self.calls.alarms(now)
+        overrides, ledger = self._overrides, self.ledger
+        return PlantState(
+            time=now,
+            epoch=epoch,
+            vehicles={name: self._vehicle_view(name, now, alarms) for name in self.vehicles},
+            machines={name: self._machine_view(name, now, alarms) for name in self._machines},
+            jobs=dict(ledger.jobs),
+            cancelled=dict(ledger.cancelled),
+            tally=ledger.tally,
+            closed_lanes=tuple(sorted(overrides.closed_lanes)),
+            paused=overrides.paused,
+            alarms=tuple(alarms),
+            stations=tuple(self._shop.delivery.stations) if self._shop.delivery else (),
+            calls=dict(self.calls.open),
+        )
+
+    def on_pose(self, vehicle: str, pose: Pose, now: float, wrong_frame: str = "") -> None:
+        if vehicle in self.vehicles:
+            self.vehicles[vehicle].on_pose(pose, wrong_frame, now)
+
+    def on_charge(self, vehicle: str, charge: float, now: float) -> None:
+        if vehicle in self.vehicles:
+            self.vehicles[vehicle].on_charge(charge, now)
+
+    def on_vehicle_report(self, vehicle: str, report: VehicleReport, now: float) -> None:
+        if (sensors := self.vehicles.get(vehicle)) is None:
+            return
+        before = sensors.report
+        fell = report.step < before.step or report.action < before.action or report.revision < before.revision
+        if report.restart < before.restart or (fell and report.restart == before.restart):
+            # It was overtaken on its way. A fault is still worth stopping for.
+            sensors.report = replace(before, fault=before.fault or report.fault)
+            return
+        sensors.hear("status", now)
+        sensors.report = report
+        if (report.load, report.action, report.restart) == (before.load, before.action, before.restart):
+            return
+        self._journal.write("vehicle", vehicle, report)
+        if is_material(before.load) and report.action > before.action and not report.failed:
+            self.calls.serve(report.node, now)
+        # A driver never learns that its load was taken off by hand, so its next pick of that job looks like no change.
+        recovered = self.ledger.view(self._recovered_from.get(vehicle, ""))
+        picks_again = recovered and recovered.lies_at(report.node) and report.action > before.action
+        if report.load == before.load and not (picks_again and not report.failed):
+            return
+        if self._recovered_from.pop(vehicle, None):
+            self._journal.write("recovered", vehicle, None)
+        elif report.action > before.action and report.node in self._shop.docks:
+            self.ledger.put_down(before.load, report.node, now)
+        self.ledger.picked(report.load, vehicle)
+
+    def on_machine_report(self, machine: str, report: MachineReport, now: float) -> None:
+        before, self._machine_heard[machine] = self._machines[machine], now
+        ended = before.report.phase in ("done", "aborted") and report.phase == "running"
+        if report.command < before.report.command or (report.command == before.report.command and ended):
+            # Overtaken on its way, or a bare level without values. In either case only `down` is news.
+            interrupted = report.down and not report.command and before.report.phase == "running"
+            report = replace(before.report, down=report.down, phase="aborted" if interrupted else before.report.phase)
+        if report == before.report:
+            return
+        view = replace(before, report=report)
+        duration = self.ledger.follow_machine(machine, before.report, report, now)
+        if report.phase == "running" and (before.report.command, before.report.phase) != (report.command, "running"):
+            view = MachineView(report, now, now + (duration or 0.0))
+        self._machines[machine] = view
+        self._journal.write("machine", machine, view)
+
+    def on_event_text(self, text: str, now: float) -> EventResult:
+        try:
+            return self.on_event(decode_event(text), now)
+        except InputError as error:
+            return EventResult(salvage_id(text), False, str(error))
+
+    def on_event(self, event: Event, now: float) -> EventResult:
+        """A repeated event gets its first answer again, and has no second effect."""
+        text, answer = encode_event(event), self._answers.get(event.id)
+        checksum = zlib.crc32(text.encode())
+        if answer and answer.checksum != checksum and not answer.refusal:
+            return EventResult(event.id, False, "id: another event was accepted under this id")
+        if not answer or answer.checksum != checksum:
+            answer = _Answer(checksum, self._refusal_after_trying(event, now))
+            self._journal.remember("answer", self._answers, event.id, answer, limits.REMEMBERED_IDS)
+        acted_out = self._settings.simulated and event.touches_plant and not answer.refusal
+        return EventResult(event.id, not answer.refusal, answer.refusal, text if acted_out else "")
+
+    def has_accepted(self, event_id: str) -> bool:
+        return event_id in self._answers and not self._answers[event_id].refusal
+
+    def _refusal_after_trying(self, event: Event, now: float) -> str:
+        try:
+            event.check_against(self._shop, self.vehicles)
+            if event.job:
+                self.ledger.add(event.job, now)
+            elif event.type == "job_cancelled":
+                self.ledger.cancel(event.subject)
+            elif event.type == "job_changed":
+                self.ledger.change(event.subject, dict(event.changes), now)
+            elif event.type == "material_call":
+                self.calls.add(event.subject, now, event.changes.get("stock"), event.changes.get("deadline"))
+            elif event.type == "job_recovered":
+                self._recover(event.subject, event.node, now)
+            else:
+                self._overrides.apply(event, now)
+                self._follow_membership(event.subject)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _recover(self, job: str, node: str, now: float) -> None:
+        self.ledger.require_open(job)
+        vehicle = self.ledger.jobs[job].vehicle
+        if not vehicle:
+            raise InputError(f"job {job!r} is not on a vehicle", ("job",))
+        if vehicle in self.vehicles and self.vehicles[vehicle].report.load == job:
+            if not self._vehicle_view(vehicle, now, []).hold:
+                raise InputError(f"{vehicle} is still at work with {job}; pause it first", ("job",))
+            self._recovered_from[vehicle] = job
+            self._journal.write("recovered", vehicle, job)
+        self.ledger.put_down(job, node, now)
+
+    def _follow_membership(self, name: str) -> None:
+        if name in self._overrides.vehicles and name not in self.vehicles:
+            self.vehicles[name] = self._sensors(name, None)
+        elif name in self.vehicles and name not in self._overrides.vehicles:
+            del self.vehicles[name]
+            self._recovered_from.pop(name, None)
+            self._journal.write("vehicle", name, None)
+            self._journal.write("recovered", name, None)
+
+    def _sensors(self, name: str, report: VehicleReport | None) -> VehicleSensors:
+        return VehicleSensors(name, self._site.network, self._settings, report or VehicleReport())
+
+    def _vehicle_view(self, name: str, now: float, alarms: list[Alarm]) -> VehicleView:
+        sensors, member = self.vehicles[name], self._overrides.vehicles[name]
+        silence, report = sensors.silence(now, self._site.battery is not None), sensors.report
+        alarms += sensors.alarms(silence)
+        if name in self._recovered_from:
+            report = replace(report, load="")
+        hold = "down" if report.fault else "silent" if silence else member.hold(now)
+        return VehicleView(sensors.pose, sensors.charge, report, hold, member.retired, member.start, member.paused)
+
+    def _machine_view(self, name: str, now: float, alarms: list[Alarm]) -> MachineView:
+        view, heard = self._machines[name], self._machine_heard.get(name, now)
+        if name in self._overrides.machines_out:
+            view = replace(view, report=replace(view.report, down=True))
+        report, nominal = view.report, view.until - view.since
+        if report.down:
+            cause = "an operator took it out" if name in self._overrides.machines_out else "it reports an error"
+            alarms.append(Alarm(name, "machine_down", cause))
+        elif now - heard > SLOW_TOPIC_FACTOR * self._settings.silence:
+            alarms.append(Alarm(name, "machine_silent", f"no state since {heard:.0f} s"))
+        elif report.phase == "running" and now > view.until + OVERRUN_SECONDS + OVERRUN_SHARE * nominal:
+            cause = f"operation {report.index} of {report.job} should have ended at {view.until:.0f} s"
+            alarms.append(Alarm(name, "overrun", cause))
+        return view

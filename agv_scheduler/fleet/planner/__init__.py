@@ -1,0 +1,5 @@
+"""Which machine, which vehicle, in what order, and when to charge."""
+
+from agv_scheduler.fleet.planner.planner import Planner, PlannerSettings, Search
+
+__all__ = ["Planner", "PlannerSettings", "Search"]

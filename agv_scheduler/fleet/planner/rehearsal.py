@@ -1,0 +1,55 @@
+"""A quick look at a live schedule with traffic: its first transports are routed around each other."""
+
+from agv_scheduler.fleet.planner.replay import replay
+from agv_scheduler.model.problem import Problem
+from agv_scheduler.model.schedule import Charge, Schedule, Transport
+from agv_scheduler.traffic.claims import NOBODY
+from agv_scheduler.traffic.network import Flags
+from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.timetable import Stop, Timetable
+
+ROUTED_TRANSPORTS = 30  # Later ones will be planned again before they start.
+LONGEST_DOCK_WAIT = 10.0  # seconds; a vehicle that is earlier than this waits where it blocks nobody
+
+
+def rehearse(site: Site, points: dict[str, int], shut: Flags, problem: Problem, schedule: Schedule) -> Schedule:
+    """`points` gives the network's point for each of the problem's places."""
+    trips = sorted(schedule.transports, key=lambda trip: trip.pickup)
+    return replay(problem, schedule, trips, _Rehearsal(site, problem, points, shut))
+
+
+class _Rehearsal:
+    def __init__(self, site: Site, problem: Problem, points: dict[str, int], shut: Flags) -> None:
+        self._problem, self._points = problem, points
+        self._timetable = Timetable(site.network, [], [site.point_of[place] for place in site.parking])
+        self._timetable.shut = shut
+        self._vehicles = {name: (start.place, start.free_at) for name, start in problem.vehicles.items()}
+        self._loads = {job.id: job.carrier for job in problem.jobs}
+        self._routed = 0
+
+    def charge(self, charge: Charge) -> tuple[float, float]:
+        place, time = self._vehicles[charge.vehicle]
+        start = max(charge.start, time + self._problem.time_between(place, charge.charger))
+        self._vehicles[charge.vehicle] = charge.charger, start + charge.end - charge.start
+        return start, start + charge.end - charge.start
+
+    def carry(self, trip: Transport, ready: float) -> tuple[float, float]:
+        place, time = self._vehicles[trip.vehicle]
+        approach, end = self._problem.time_between(place, trip.origin), 0.0
+        if self._routed < ROUTED_TRANSPORTS:
+            self._routed += 1
+            end = self._route(trip, place, max(time, ready - approach - LONGEST_DOCK_WAIT), ready)
+        pickup = max(ready, time + approach)
+        end = end or pickup + trip.dropoff - trip.pickup
+        self._vehicles[trip.vehicle] = trip.target, end
+        return min(pickup, end), end
+
+    def _route(self, trip: Transport, place: str, time: float, ready: float) -> float:
+        """When the drop ends in traffic; 0 if the vehicle cannot start there and then, which tells nothing."""
+        handling, on_board = self._problem.handling_time, self._loads.pop(trip.job, None)
+        stops = [Stop(self._points[trip.origin], ready, handling), Stop(self._points[trip.target], 0.0, handling)]
+        found = self._timetable.find_from(NOBODY, (self._points[place], time, 0.0), stops[1:] if on_board else stops)
+        if found is None:
+            return 0.0
+        self._timetable.pencil_in(found)
+        return found.finish

@@ -1,0 +1,1 @@
+"""A whole run: in virtual time, offline, or watched from outside."""

@@ -1,0 +1,105 @@
+"""A whole offline schedule on conflict-free routes, by the live router's own search."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from agv_scheduler.fleet.planner.replay import replay
+from agv_scheduler.model.problem import Problem
+from agv_scheduler.model.schedule import Charge, Schedule, Transport
+from agv_scheduler.traffic.claims import Records
+from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.timetable import Stop, Timetable, stop_end
+
+
+class Window(NamedTuple):
+    """A vehicle is on the lane of this number from `start` to `end`."""
+
+    lane: int
+    vehicle: str
+    start: float
+    end: float
+
+
+class RoutedPlan(NamedTuple):
+    schedule: Schedule
+    routes: dict[str, Records]
+
+    def windows(self, site: Site) -> Iterator[Window]:
+        for vehicle, steps in self.routes.items():
+            lanes, current = site.network.lanes[steps["arc"][1:]].tolist(), None
+            for lane, start, end in zip(lanes, steps["depart"].tolist(), steps["arrive"][1:].tolist(), strict=False):
+                if current and current.lane != lane:
+                    yield current
+                    current = None
+                current = Window(lane, vehicle, current.start if current else start, end)
+            if current:
+                yield current
+
+
+class _NoRouteError(Exception):
+    pass
+
+
+def route_plan(site: Site, problem: Problem, schedule: Schedule) -> RoutedPlan | None:
+    """None if the vehicles cannot all start, as when there are more of them than places to park."""
+    try:
+        routes = _Routes(site, problem)
+        timed = replay(problem, schedule, schedule.transports, routes)
+    except _NoRouteError:
+        return None
+    return RoutedPlan(timed, {name: routes.timetable.remaining(row) for row, name in enumerate(problem.vehicles)})
+
+
+class _Routes:
+    """Every route ends at a place to park. A vehicle's next trip replaces that end, so there always is a way."""
+
+    def __init__(self, site: Site, problem: Problem) -> None:
+        self._site, self._problem = site, problem
+        self.timetable = Timetable(site.network, [], [site.point_of[place] for place in site.parking])
+        self._fronts: dict[str, tuple[int, int, float]] = {}  # its row, and the step and time at which it is free
+        for name, vehicle in problem.vehicles.items():
+            if self.timetable.claimants(site.point_of[vehicle.place]):
+                raise _NoRouteError
+            self._fronts[name] = self.timetable.add(site.point_of[vehicle.place]), 0, vehicle.free_at
+        self._park_all()
+
+    def carry(self, trip: Transport, ready: float) -> tuple[float, float]:
+        handling, point_of = self._problem.handling_time, self._site.point_of
+        pick, drop = self._drive(
+            trip.vehicle, [Stop(point_of[trip.origin], ready, handling), Stop(point_of[trip.target], 0.0, handling)]
+        )
+        return pick - handling, drop
+
+    def charge(self, charge: Charge) -> tuple[float, float]:
+        duration = charge.end - charge.start
+        (end,) = self._drive(charge.vehicle, [Stop(self._site.point_of[charge.charger], 0.0, duration)])
+        return end - duration, end
+
+    def _park_all(self) -> None:
+        """One that starts in another's way has to be routed first."""
+        waiting = list(self._fronts)
+        while waiting:
+            blocked = []
+            for name in waiting:
+                try:
+                    self._drive(name, [])
+                except _NoRouteError:
+                    blocked.append(name)
+            if len(blocked) == len(waiting):
+                raise _NoRouteError
+            waiting = blocked
+
+    def _drive(self, vehicle: str, stops: Sequence[Stop]) -> list[float]:
+        """Return when each stop ends."""
+        row, front, time = self._fronts[vehicle]
+        step, graph = self.timetable.step(row, front), self._site.network.graph
+        found = self.timetable.find_from(
+            row, (int(step["point"]), time, graph.heading[step["arc"]] if front else 0.0), stops
+        )
+        if found is None:
+            raise _NoRouteError
+        ends = [stop_end(found.steps[number]) for number in found.stop_steps]
+        numbers = self.timetable.book(row, found, front)
+        if stops:
+            self._fronts[vehicle] = row, numbers[-1], ends[-1]
+        return ends

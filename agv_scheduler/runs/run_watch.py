@@ -1,0 +1,80 @@
+"""Follows a run from the outside, and says when it is over."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from agv_scheduler.model.events import Event
+from agv_scheduler.model.schedule import LiveSchedule
+from agv_scheduler.model.shop import Shop
+from agv_scheduler.model.state import JobView, PlantState
+from agv_scheduler.runs.history import History
+
+CALL_DELAY = 10.0  # seconds that a call may take to reach the monitor
+BLOCKED_GRACE = 120.0  # seconds that all work may be blocked before the run is given up
+STALL_PATIENCE = 900.0  # seconds, beyond the time that driving and charging can explain
+
+
+class RunWatch:
+    def __init__(
+        self, shop: Shop, script: Sequence[Event], grace: float = BLOCKED_GRACE, with_frames: bool = False
+    ) -> None:
+        self.history = History(shop.vehicle_model.handling_time, with_frames)
+        self.state: PlantState | None = None
+        self.reasons: Counter[str] = Counter()
+        self.replans = 0
+        self.latencies: deque[float] = deque(maxlen=10_000)
+        self.improvements = 0
+        self._blocked: dict[str, str] = {}
+        self._grace = grace
+        self._last_event = max((event.at + event.duration for event in script), default=0.0)
+        self._last_order = max((event.at for event in script if event.brings_work), default=-math.inf)
+        self._jobs: dict[str, JobView] = {}
+        self._calls_served = 0
+        self._progress_at = 0.0
+        model, lanes = shop.vehicle_model, shop.lane_map.lanes
+        tour = sum(shop.lane_map.length(lane) / min(model.speed, lane.speed) for lane in lanes)
+        charge = model.battery.capacity / model.battery.charge_rate if model.battery else 0.0
+        self._patience = STALL_PATIENCE + 4 * (tour + model.handling_time) + 2 * charge
+
+    def on_schedule(self, schedule: LiveSchedule) -> None:
+        self._blocked = schedule.blocked
+        self.history.on_schedule(schedule)
+        if schedule.reasons == ("improved",):
+            self.improvements += 1
+        elif schedule.reasons != ("start",):
+            self.reasons.update(schedule.reasons)
+            self.replans += 1
+            self.latencies.append(schedule.latency)
+
+    def on_state(self, state: PlantState) -> None:
+        working = any(machine.report.phase == "running" for machine in state.machines.values())
+        if (
+            working
+            or state.paused
+            or state.jobs != self._jobs
+            or (state.tally.calls_served != self._calls_served and not state.jobs)
+            or any(job.release > state.time for job in state.jobs.values())
+        ):
+            self._jobs, self._calls_served, self._progress_at = state.jobs, state.tally.calls_served, state.time
+        self.state = state
+        self.history.on_state(state)
+
+    @property
+    def finished(self) -> bool:
+        return self.state is not None and not self._work_left() and self.state.time > self._last_order
+
+    def hopeless_jobs(self) -> dict[str, str]:
+        """The jobs that can never finish, each with its reason. Empty while there is hope."""
+        if self.state is None:
+            return {}
+        idle, jobs = self.state.time - max(self._progress_at, self._last_event), self._work_left()
+        if idle > self._patience or (idle > self._grace and set(jobs) <= self._blocked.keys()):
+            return {job: self._blocked.get(job, f"it has not moved for {idle:.0f} s") for job in jobs}
+        return {}
+
+    def _work_left(self) -> list[str]:
+        """Stations call for ever, so calls that came after all other work do not count."""
+        assert self.state
+        until = max(0.0, self.state.tally.exit_time, self._last_order) + CALL_DELAY
+        return [*self.state.jobs, *(f"the call of {n}" for n, call in self.state.calls.items() if call.time <= until)]

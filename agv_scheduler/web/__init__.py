@@ -1,0 +1,1 @@
+"""The dashboard with its server, the HTML report, and their pages."""

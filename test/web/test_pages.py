@@ -1,0 +1,188 @@
+"""The dashboard and the report in real Chromium, and who may use the dashboard."""
+
+import asyncio
+import http.client
+import json
+import os
+import queue
+import re
+import shutil
+import signal
+from contextlib import closing, suppress
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from tornado.httpclient import HTTPClientError, HTTPRequest
+from tornado.websocket import WebSocketClosedError, websocket_connect
+
+from agv_scheduler.model.errors import InputError
+from agv_scheduler.web.address import Address
+from agv_scheduler.web.server import Server
+from ros_support import children, fleet, read_until
+from support import command, event, need, small_plant
+
+HOSTILE = '</script><img src=x onerror="window.hit=1">'
+TOKEN = "a-long-enough-secret"
+COLOURS = """id => {
+  const canvas = document.getElementById(id);
+  const image = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return new Set(new Uint32Array(image.data.buffer)).size;
+}"""
+
+
+@pytest.fixture
+def page():
+    """It fails on a script error, on markup that ran, and on a request to any other place."""
+    need(chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "install chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        opened, errors, requests = browser.new_page(viewport={"width": 1920, "height": 1080}), [], []
+        opened.on("pageerror", lambda error: errors.append(error))
+        opened.on("request", lambda request: requests.append(request.url))
+        opened.on("dialog", lambda dialog: dialog.accept())
+        expect.set_options(timeout=60_000)
+        yield opened
+        assert (errors, opened.evaluate("window.hit")) == ([], None)
+        assert all(url.startswith(("http://127.0.0.1:", "file:", "data:")) for url in requests)
+
+
+def first_message(port, token="", **headers):
+    async def talk():
+        connection = await websocket_connect(HTTPRequest(f"ws://127.0.0.1:{port}/live", headers=headers))
+        await connection.write_message(token)
+        with suppress(WebSocketClosedError):
+            await connection.write_message("an event")
+        return await connection.read_message()
+
+    return asyncio.run(talk())
+
+
+def status_of(port, path, **headers):
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", path, headers=headers)
+        return connection.getresponse().status
+
+
+def test_another_origin_or_host_name_can_neither_watch_nor_command():
+    events = queue.Queue()
+    with closing(Server(Address("127.0.0.1", 0), {}, events.put)) as server:
+        rebound = {"Host": f"other.example:{server.port}", "Origin": f"http://other.example:{server.port}"}
+        for headers in (
+            {"Origin": "http://other.example"},
+            {"Origin": "http://127.0.0.1:1"},
+            {"Origin": "null"},
+            rebound,
+        ):
+            with pytest.raises(HTTPClientError, match="403"):
+                first_message(server.port, **headers)
+        assert [status_of(server.port, path) for path in ("/", "/../setup.py", "/report.html")] == [200, 404, 404]
+        assert status_of(server.port, "/", Host="other.example") == 403
+        assert events.empty()
+        assert json.loads(first_message(server.port, Origin=f"http://127.0.0.1:{server.port}")) == {"floor": {}}
+        assert events.get(timeout=30) == "an event"
+
+
+def test_anywhere_but_loopback_a_token_is_needed_and_checked(monkeypatch):
+    monkeypatch.delenv("AGV_DASHBOARD_TOKEN", raising=False)
+    with pytest.raises(InputError, match="set AGV_DASHBOARD_TOKEN"):
+        Address("0.0.0.0", 0).token()
+    monkeypatch.setenv("AGV_DASHBOARD_TOKEN", TOKEN)
+    events = queue.Queue()
+    with closing(Server(Address("127.0.0.1", 0), {}, events.put)) as server:
+        assert [first_message(server.port, token) for token in ("", TOKEN[:-1], "é")] == [None] * 3
+        assert events.empty()
+        assert first_message(server.port, TOKEN)
+
+
+@pytest.mark.ros
+@pytest.mark.browser
+def test_an_operator_watches_and_steers_the_fleet(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("AGV_DASHBOARD_TOKEN", TOKEN)
+    jobs = [{"id": name, "operations": [{"M1": 900}]} for name in ("J1", "J2", HOSTILE)]
+    shop, _ = small_plant(jobs=jobs, name=HOSTILE).write(tmp_path)
+    with fleet("up", shop, "--speed", 2, "--dashboard", 0) as up:
+        link = re.search(r"Dashboard: (\S+)", read_until(up, "the fleet is running"))[1]
+        while not answers(link):
+            assert up.poll() is None
+            page.wait_for_timeout(200)
+        page.goto(link)
+        page.get_by_label("Token").fill(TOKEN)
+        page.get_by_role("button", name="Connect").click()
+        banner, orders, vehicles = page.locator("#banner"), page.locator("#jobs li"), page.locator("#vehicles li")
+        expect(banner).to_be_hidden()
+        expect(page.locator("#title")).to_have_text(HOSTILE)
+        expect(orders.locator("b")).to_have_text(["J1", "J2", HOSTILE])
+        expect(page.locator("#vehicles")).to_contain_text("waits: ")
+        assert min(page.evaluate(COLOURS, name) for name in ("floor", "gantt")) > 20
+
+        page.get_by_role("button", name="Add order").click()
+        page.get_by_label("Name").fill("R1")
+        page.get_by_label("Operations").fill("M9: 20")
+        page.get_by_role("button", name="Add", exact=True).click()
+        expect(page.locator("#order-error")).to_contain_text("unknown machine 'M9'")
+        page.get_by_label("Operations").fill("M1: 20; M2: 12,5\nM2 900")
+        page.get_by_role("button", name="Add", exact=True).click()
+        orders.filter(has_text="J2").get_by_role("button", name="Cancel").click()
+        expect(orders.locator("b")).to_have_text(["J1", HOSTILE, "R1"])
+
+        page.locator("#machines li").filter(has_text="M2").get_by_role("button", name="Take out").click()
+        expect(page.locator("#alarms")).to_contain_text("M2: it reports an error")
+        vehicles.filter(has=page.get_by_text("agv2", exact=True)).get_by_role("button", name="Take out").click()
+        expect(vehicles.nth(1)).to_contain_text("Put back")
+        page.get_by_role("button", name="Lanes").click()
+        page.get_by_role("combobox").select_option("b - c")
+        page.get_by_role("button", name="Close lane").click()
+        expect(page.locator("#toast")).to_have_text("b - c is closed")
+        page.get_by_role("button", name="Pause fleet").click()
+        expect(page.locator("#state")).to_have_text("Paused")
+        expect(vehicles.first).to_contain_text("the fleet is paused")
+
+        nodes = children(up)
+        os.kill(nodes["monitor"], signal.SIGSTOP)
+        try:
+            expect(banner).to_contain_text("stopped reporting")
+        finally:
+            os.kill(nodes["monitor"], signal.SIGCONT)
+        expect(banner).to_be_hidden()
+        os.kill(nodes["dashboard"], signal.SIGKILL)
+        expect(banner).to_contain_text("Reconnecting")
+        expect(banner).to_be_hidden()
+        page.get_by_role("button", name="Resume fleet").click()
+        expect(page.locator("#state")).to_have_text("Running")
+
+
+def answers(link):
+    try:
+        return status_of(int(link.rstrip("/").rpartition(":")[2]), "/") == 200
+    except OSError:
+        return False
+
+
+@pytest.mark.browser
+def test_the_report_is_one_file_that_replays_the_run(page, tmp_path):
+    plant = small_plant([event(30, "machine_down", machine="M1"), event(60, "machine_up", machine="M1")])
+    plant.shop["jobs"][0]["id"] = plant.shop["name"] = HOSTILE
+    plant.shop["vehicles"]["agv1"]["charge"] = 0.2
+    (shop, events), report = plant.write(tmp_path), tmp_path / "report.html"
+    done = command("simulate", shop, "--events", events, "--report", report, "--trace", tmp_path / "trace.jsonl")
+    page.goto(report.as_uri())
+    expect(page.locator("#title")).to_contain_text(HOSTILE)
+    assert page.locator("dd").all_inner_texts() == [line[18:] for line in done.stdout.splitlines()[:-1]]
+    assert page.locator("dt").all_inner_texts()[-2:] == ["measures", "bottleneck"]
+    assert min(page.evaluate(COLOURS, name) for name in ("replay", "planned", "actual", "batteries", "windows")) > 20
+    expect(page.locator("#use b")).to_have_text(["M1", "M2", "agv1", "agv2"])
+
+    trace, kinds = (tmp_path / "trace.jsonl").read_text(), [bar[0] for bar in page.evaluate("run.actual")]
+    lines = {"operation": "op_end", "transport": "drop", "charge": "charge_end", "down": "machine_down"}
+    assert {kind: kinds.count(kind) for kind in lines} == {
+        kind: trace.count(f'"{line}"') for kind, line in lines.items()
+    }
+
+    for canvas, control in (
+        ("replay", page.get_by_role("button", name="Play")),
+        ("actual", page.get_by_role("checkbox")),
+    ):
+        before = page.evaluate(f"document.getElementById('{canvas}').toDataURL()")
+        control.click()
+        expect(page.locator("#clock")).not_to_contain_text(re.compile("^0:0"))
+        assert page.evaluate(f"document.getElementById('{canvas}').toDataURL()") != before
