@@ -43,7 +43,7 @@ MODULES = {
     "studies.starter_shop": "cli.starter_shop",
     "studies.virtual_run": "runs.virtual_run",
 }
-NAMES: dict[str, str] = {}
+NAMES = {"Dispatcher": "ErrandBooker", "Mission": "RoutedVehicle", "MissionRecord": "VehicleRecord"}
 
 
 class MovedModules:

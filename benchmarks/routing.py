@@ -41,15 +41,15 @@ def read_grid(path: Path) -> LaneMap:
     return LaneMap(nodes, tuple(Lane(one, other) for one, other in pairs if other in nodes))
 
 
-def read_trips(path: Path, network: Network) -> list[tuple[int, int]]:
+def read_transports(path: Path, network: Network) -> list[tuple[int, int]]:
     """The scenario's starts and goals, without those that share a cell with an earlier one."""
-    trips, used = [], set()
+    transports, used = [], set()
     for fields in (line.split("\t") for line in path.read_text().splitlines() if "\t" in line):
         ends = tuple(network.point_of[f"{fields[n]},{fields[n + 1]}"] for n in (4, 6))
         if used.isdisjoint(ends):
-            trips.append(ends)
+            transports.append(ends)
             used.update(ends)
-    return trips
+    return transports
 
 
 class TimeExpanded(networkx.DiGraph):
@@ -91,9 +91,9 @@ def networkx_query(
     return time.perf_counter() - began, path[-2][1]
 
 
-def queries(network: Network, trips: list[tuple[int, int]], vehicles: int, count: int) -> Iterator[Query]:
+def queries(network: Network, transports: list[tuple[int, int]], vehicles: int, count: int) -> Iterator[Query]:
     """Book a route for every vehicle. Then send one after another to a goal that nobody has asked for yet."""
-    fleet, goals = trips[:vehicles], [end for trip in trips[vehicles:] for end in trip]
+    fleet, goals = transports[:vehicles], [end for transport in transports[vehicles:] for end in transport]
     timetable = Timetable(network, [start for start, _ in fleet], [])
     for vehicle, (_, goal) in enumerate(fleet):
         timetable.book(vehicle, timetable.find(vehicle, [], 0.0, [goal]))
@@ -116,11 +116,11 @@ def main() -> None:
     arguments = parser.parse_args()
     network = Network(read_grid(arguments.data / f"{MAP}.map"), MODEL)
     warm_up(network)
-    trips = read_trips(arguments.data / f"{MAP}-even-1.scen", network)
-    ours = list(queries(network, trips, arguments.vehicles, arguments.queries))
+    transports = read_transports(arguments.data / f"{MAP}-even-1.scen", network)
+    ours = list(queries(network, transports, arguments.vehicles, arguments.queries))
     # The same queries again, so that neither search runs in caches that the other has just emptied.
     peer, same = [], 0
-    for query in queries(network, trips, arguments.vehicles, arguments.queries):
+    for query in queries(network, transports, arguments.vehicles, arguments.queries):
         if query.arrival is not None:
             others = [other for other in range(arguments.vehicles) if other != query.vehicle]
             seconds, arrival = networkx_query(network, query.timetable, others, query.start, query.goal)

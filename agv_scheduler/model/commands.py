@@ -126,7 +126,7 @@ class VehicleOutlook:
 
 @dataclass(frozen=True)
 class TrafficOutlook:
-    """`paces` holds the ratio of real to free-flow time of the trips at each dock.
+    """`paces` holds the ratio of real to free-flow time of the transports at each dock.
 
     `blocked_arcs` are shut until further notice. `revision` is that of the last schedule followed.
     """

@@ -46,7 +46,7 @@ class Prices:
 
     def of(self, schedule: Schedule) -> float:
         work = sum(self.machines.get(op.machine, 0.0) * (op.end - op.start) for op in schedule.operations)
-        return work + self.carrying * sum(trip.dropoff - trip.pickup for trip in schedule.transports)
+        return work + self.carrying * sum(transport.dropoff - transport.pickup for transport in schedule.transports)
 
 
 FREE = Prices()

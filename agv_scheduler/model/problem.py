@@ -63,7 +63,7 @@ class Problem:
     """`travel[a, b]` is the driving time from `places[a]` to `places[b]`.
 
     With `scarce_chargers`, as in a real plant, a charger takes one vehicle at a time, and every
-    trip must leave enough energy to reach one above the reserve. `driving_cost` is what a unit of
+    transport must leave enough energy to reach one above the reserve. `driving_cost` is what a unit of
     driving time is worth to the search, on top of the objective, and `flow_cost` a unit of any job's
     end. With `weights`, the energy and money that `costs` describes count too. `router`, if there is
     a map, times a schedule with traffic.
@@ -116,8 +116,8 @@ class Problem:
     def value_of(self, schedule: Schedule) -> float:
         """The schedule's end and, if they count, its weighted tardiness, its flow cost and its price."""
         ends = {op.job: op.end for op in schedule.operations}
-        for trip in schedule.transports:
-            ends[trip.job] = max(trip.dropoff, ends.get(trip.job, 0.0))
+        for transport in schedule.transports:
+            ends[transport.job] = max(transport.dropoff, ends.get(transport.job, 0.0))
         late = (job.priority * max(0.0, ends.get(job.id, 0.0) - job.due) for job in self.jobs if job.due is not None)
         extras = self.flow_cost * sum(ends.values()) + self.prices().of(schedule)
         return schedule.makespan + (sum(late) if self.objective == "tardiness" else 0.0) + extras

@@ -72,7 +72,9 @@ def _draw(axes: Any, schedule: Schedule, title: str, critical: list[Task]) -> No
 
 
 def _rows(schedule: Schedule) -> tuple[list[str], list[str]]:
-    vehicles = {trip.vehicle for trip in schedule.transports} | {charge.vehicle for charge in schedule.charges}
+    vehicles = {transport.vehicle for transport in schedule.transports} | {
+        charge.vehicle for charge in schedule.charges
+    }
     return sorted({op.machine for op in schedule.operations}, key=_natural), sorted(vehicles, key=_natural)
 
 

@@ -90,10 +90,12 @@ def assess_plan(problem: Problem, schedule: Schedule) -> tuple[SixMeasures, Bott
 
 
 def travel_ratio(schedule: Schedule) -> float:
-    """The mean loaded trip over the mean operation."""
-    trips = sum(trip.dropoff - trip.pickup for trip in schedule.transports) / max(1, len(schedule.transports))
+    """The mean loaded transport over the mean operation."""
+    transports = sum(transport.dropoff - transport.pickup for transport in schedule.transports) / max(
+        1, len(schedule.transports)
+    )
     work = sum(op.end - op.start for op in schedule.operations) / max(1, len(schedule.operations))
-    return trips / work if work else 0.0
+    return transports / work if work else 0.0
 
 
 def _job_waits(schedule: Schedule, releases: Mapping[str, float]) -> tuple[float, float, int]:
@@ -101,13 +103,13 @@ def _job_waits(schedule: Schedule, releases: Mapping[str, float]) -> tuple[float
     chains: dict[str, list[tuple[float, float, bool]]] = defaultdict(list)
     for op in schedule.operations:
         chains[op.job].append((op.start, op.end, False))
-    for trip in (trip for trip in schedule.transports if trip.index >= 0):
-        chains[trip.job].append((trip.pickup, trip.dropoff, True))
+    for transport in (transport for transport in schedule.transports if transport.index >= 0):
+        chains[transport.job].append((transport.pickup, transport.dropoff, True))
     waits = [0.0, 0.0]
     for job, chain in chains.items():
         chain.sort()
-        for (_, ready, _), (start, _, is_trip) in pairwise([(0.0, releases.get(job, chain[0][0]), False), *chain]):
-            waits[is_trip] += max(0.0, start - ready)
+        for (_, ready, _), (start, _, is_transport) in pairwise([(0.0, releases.get(job, chain[0][0]), False), *chain]):
+            waits[is_transport] += max(0.0, start - ready)
     return waits[0], waits[1], max(1, len(chains))
 
 

@@ -46,7 +46,7 @@ class History:
         self._down_since: dict[str, float] = {}
 
     def executed(self) -> Schedule:
-        span = max([0.0, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
+        span = max([0.0, *(op.end for op in self._operations), *(transport.dropoff for transport in self._transports)])
         return Schedule(span, tuple(self._operations), tuple(self._transports), tuple(self._charges))
 
     def outages(self) -> list[Outage]:

@@ -51,7 +51,7 @@ def route_plan(site: Site, problem: Problem, schedule: Schedule) -> RoutedPlan |
 
 
 class _Routes:
-    """Every route ends at a place to park. A vehicle's next trip replaces that end, so there always is a way."""
+    """Every route ends at a place to park. A vehicle's next transport replaces that end, so there always is a way."""
 
     def __init__(self, site: Site, problem: Problem) -> None:
         self._site, self._problem = site, problem
@@ -63,10 +63,11 @@ class _Routes:
             self._fronts[name] = self.timetable.add(site.point_of[vehicle.place]), 0, vehicle.free_at
         self._park_all()
 
-    def carry(self, trip: Transport, ready: float) -> tuple[float, float]:
+    def carry(self, transport: Transport, ready: float) -> tuple[float, float]:
         handling, point_of = self._problem.handling_time, self._site.point_of
         pick, drop = self._drive(
-            trip.vehicle, [Stop(point_of[trip.origin], ready, handling), Stop(point_of[trip.target], 0.0, handling)]
+            transport.vehicle,
+            [Stop(point_of[transport.origin], ready, handling), Stop(point_of[transport.target], 0.0, handling)],
         )
         return pick - handling, drop
 

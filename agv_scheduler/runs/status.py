@@ -25,11 +25,11 @@ def fleet_status(
     state: PlantState, traffic: TrafficOutlook, schedule: LiveSchedule, more: Sequence[Alarm] = ()
 ) -> dict[str, Any]:
     alarms = (*state.alarms, *traffic.alarms, *plan_alarms(schedule), *more)
-    next_trips = {
-        trip.vehicle: trip
-        for trip in reversed(schedule.transports)
-        if (job := state.jobs.get(trip.job))
-        and (job.done < trip.index or (job.done == trip.index and job.node != trip.target))
+    next_transports = {
+        transport.vehicle: transport
+        for transport in reversed(schedule.transports)
+        if (job := state.jobs.get(transport.job))
+        and (job.done < transport.index or (job.done == transport.index and job.node != transport.target))
     }
     return {
         "format": FORMAT,
@@ -42,7 +42,7 @@ def fleet_status(
         "cancelled_jobs": {name: _job(job) for name, job in state.cancelled.items()},
         "vehicles": {
             name: _vehicle(view, traffic.vehicles.get(name))
-            | {"waiting": why_waiting(name, state, traffic.vehicles.get(name), next_trips.get(name))}
+            | {"waiting": why_waiting(name, state, traffic.vehicles.get(name), next_transports.get(name))}
             for name, view in state.vehicles.items()
         },
         "stations": list(state.stations),

@@ -5,7 +5,7 @@ from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.state import PlantState
 
 
-def why_waiting(name: str, state: PlantState, outlook: VehicleOutlook | None, next_trip: Transport | None) -> str:
+def why_waiting(name: str, state: PlantState, outlook: VehicleOutlook | None, next_transport: Transport | None) -> str:
     """Empty for one that is driving, or at work at a dock."""
     view = state.vehicles[name]
     if outlook is None:
@@ -25,7 +25,7 @@ def why_waiting(name: str, state: PlantState, outlook: VehicleOutlook | None, ne
         return ""
     if outlook.trouble:
         return f"it is {outlook.trouble}"
-    return _for_job(next_trip.job, state) or "its next trip is not due yet" if next_trip else "it has no work"
+    return _for_job(next_transport.job, state) or "its next trip is not due yet" if next_transport else "it has no work"
 
 
 def _for_job(name: str, state: PlantState) -> str:

@@ -32,7 +32,7 @@ def lower_bound(problem: Problem) -> float:
 def _chain(problem: Problem, travel: list[list[float]], job: OpenJob) -> _Chain:
     number, machines, handling = problem.place_number, problem.machines, problem.handling_time
 
-    def trip(origin: int, target: int, first: bool) -> float:
+    def transport(origin: int, target: int, first: bool) -> float:
         if first and job.carrier:
             return travel[origin][target] + handling
         return 0.0 if origin == target else travel[origin][target] + 2 * handling
@@ -44,16 +44,16 @@ def _chain(problem: Problem, travel: list[list[float]], job: OpenJob) -> _Chain:
     for index, stage in enumerate(stages):
         following, earliest = [], math.inf
         for place, free, duration in stage:
-            trips = [trip(origin, place, index == 0) for origin, _, _ in reached]
-            start = max(free, min(end + time for (_, end, _), time in zip(reached, trips, strict=True)))
-            carried = min(before + time for (_, _, before), time in zip(reached, trips, strict=True))
+            transports = [transport(origin, place, index == 0) for origin, _, _ in reached]
+            start = max(free, min(end + time for (_, end, _), time in zip(reached, transports, strict=True)))
+            carried = min(before + time for (_, _, before), time in zip(reached, transports, strict=True))
             following.append((place, start + duration, carried))
             earliest = min(earliest, start)
         reached = following
         heads.append(earliest)
     tails, onward = [0.0], [(place, duration) for place, _, duration in stages[-1]]
     for stage in reversed(stages[:-1]):
-        rests = [min(trip(place, target, False) + rest for target, rest in onward) for place, _, _ in stage]
+        rests = [min(transport(place, target, False) + rest for target, rest in onward) for place, _, _ in stage]
         onward = [(place, duration + rest) for (place, _, duration), rest in zip(stage, rests, strict=True)]
         tails.append(min(rests))
     return _Chain(min(end for _, end, _ in reached), min(carried for *_, carried in reached), heads, tails[::-1])

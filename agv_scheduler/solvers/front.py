@@ -65,7 +65,7 @@ def choose(problem: Problem, front: Sequence[TradeOff], weights: Weights | None)
 
 
 def _trade_off(problem: Problem, schedule: Schedule, point: tuple[float, ...], driving: float) -> TradeOff:
-    costs, carrying = problem.costs, sum(trip.dropoff - trip.pickup for trip in schedule.transports)
+    costs, carrying = problem.costs, sum(transport.dropoff - transport.pickup for transport in schedule.transports)
     work = [(costs.machines[op.machine], op.end - op.start) for op in schedule.operations]
     energy = sum(machine.power * time for machine, time in work) + costs.plant * schedule.makespan
     energy += costs.loaded * carrying + costs.empty * (driving - carrying)

@@ -42,4 +42,4 @@ def with_transports(problem: Problem, schedule: Schedule) -> Schedule:
             if target != place:
                 transports.append(Transport(job.id, index, vehicle, place, target, ready, ready))
             place, ready = target, operation.end if operation else ready
-    return replace(schedule, transports=tuple(sorted(transports, key=lambda trip: trip.pickup)))
+    return replace(schedule, transports=tuple(sorted(transports, key=lambda transport: transport.pickup)))

@@ -24,7 +24,7 @@ REPEATABLE_WORKERS = 2  # An iteration budget must give the same plan on any num
 
 
 class Repair(NamedTuple):
-    """`objective` includes the cost of driving. `shortfall` is the state of charge that is lacking, over all trips."""
+    """`objective` includes the cost of driving. `shortfall` is the state of charge that is lacking in all."""
 
     schedule: Schedule
     objective: float

@@ -18,7 +18,7 @@ def validate(problem: Problem, schedule: Schedule) -> list[str]:
     if faults:
         return faults
     operations = {(op.job, op.index): op for op in schedule.operations}
-    transports = {(trip.job, trip.index): trip for trip in schedule.transports}
+    transports = {(transport.job, transport.index): transport for transport in schedule.transports}
     if len(operations) + len(transports) < len(schedule.operations) + len(schedule.transports):
         faults.append("an operation or a transport stands twice")
     for job in problem.jobs:
@@ -35,7 +35,7 @@ def validate(problem: Problem, schedule: Schedule) -> list[str]:
     for name, own in stints.items():
         readings = [list(_vehicle_faults(problem, name, order)) for order in _possible_orders(own)]
         faults.extend(sorted(readings, key=len)[0])
-    ends = [op.end for op in schedule.operations] + [trip.dropoff for trip in schedule.transports]
+    ends = [op.end for op in schedule.operations] + [transport.dropoff for transport in schedule.transports]
     ends += [job.ready_at for job in problem.jobs if not job.operations and problem.exit_of(job)]
     if abs(max(ends, default=0.0) - schedule.makespan) > TOLERANCE:
         faults.append(f"the makespan is {max(ends, default=0.0)}, not {schedule.makespan}")
@@ -47,7 +47,8 @@ def _unknown_names(problem: Problem, schedule: Schedule) -> Iterator[str]:
         "machine": {op.machine for op in schedule.operations} - set(problem.machines),
         "vehicle": {s.vehicle for group in (schedule.transports, schedule.charges) for s in group}
         - set(problem.vehicles),
-        "place": {end for trip in schedule.transports for end in (trip.origin, trip.target)} - set(problem.places),
+        "place": {end for transport in schedule.transports for end in (transport.origin, transport.target)}
+        - set(problem.places),
         "charger": {charge.charger for charge in schedule.charges} - {c.place for c in problem.chargers},
     }
     return (f"unknown {kind} {name!r}" for kind, names in named.items() for name in sorted(names))
@@ -66,18 +67,18 @@ def _job_faults(
             return
         target = problem.machines[operation.machine].place if operation else problem.exit_of(job)
         if target is not None and (target != place or carrier):
-            trip = transports.pop((job.id, index), None)
-            if not trip or (trip.origin, trip.target) != (place, target):
+            transport = transports.pop((job.id, index), None)
+            if not transport or (transport.origin, transport.target) != (place, target):
                 yield f"{label} is not carried from {place} to {target}"
                 return
             least = problem.time_between(place, target) + problem.handling_time * (1 if carrier else 2)
-            if carrier not in (None, trip.vehicle):
-                yield f"{label} is on board {carrier}, not {trip.vehicle}"
-            if trip.pickup < ready - TOLERANCE:
+            if carrier not in (None, transport.vehicle):
+                yield f"{label} is on board {carrier}, not {transport.vehicle}"
+            if transport.pickup < ready - TOLERANCE:
                 yield f"{label} is picked up before it is ready"
-            if trip.dropoff < trip.pickup + least - TOLERANCE:
+            if transport.dropoff < transport.pickup + least - TOLERANCE:
                 yield f"{label} is carried too fast"
-            place, ready, carrier = target, trip.dropoff, None
+            place, ready, carrier = target, transport.dropoff, None
         if operation and choices:
             if operation.machine not in choices:
                 yield f"{label} cannot be done on {operation.machine}"

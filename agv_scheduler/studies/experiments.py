@@ -40,16 +40,16 @@ class FleetSize:
 
 
 def ratio_of(problem: Problem) -> float:
-    """The mean trip over the mean operation, with each eligible machine as likely as any other."""
-    trips, operations = [], [fmean(choices.values()) for job in problem.jobs for choices in job.operations]
+    """The mean transport over the mean operation, with each eligible machine as likely as any other."""
+    transports, operations = [], [fmean(choices.values()) for job in problem.jobs for choices in job.operations]
     for job in problem.jobs:
         stages = [[job.place], *([problem.machines[name].place for name in choices] for choices in job.operations)]
         stages += [[sink]] if (sink := problem.exit_of(job)) else []
         legs = pairwise(stages)
-        trips += [fmean(problem.time_between(a, b) for a in origins for b in targets) for origins, targets in legs]
-    if not (any(trips) and any(operations)):
+        transports += [fmean(problem.time_between(a, b) for a in origins for b in targets) for origins, targets in legs]
+    if not (any(transports) and any(operations)):
         raise InputError("a study needs jobs with trips and operations that take time", ("jobs",))
-    return fmean(trips) / fmean(operations)
+    return fmean(transports) / fmean(operations)
 
 
 def with_ratio(problem: Problem, ratio: float) -> Problem:
@@ -68,7 +68,7 @@ def try_out(problem: Problem, factors: Sequence[float], solve: Solve) -> Trial:
 
 
 def sweep(problem: Problem, ratios: Sequence[float], solve: Solve) -> list[Trial]:
-    """As in the paper, batteries are left out: at a high ratio, no real one would last a trip."""
+    """As in the paper, batteries are left out: at a high ratio, no real one would last a transport."""
     return [try_out(with_ratio(replace(problem, battery=None), ratio), [ratio], solve) for ratio in ratios]
 
 

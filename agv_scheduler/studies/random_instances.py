@@ -14,8 +14,8 @@ def random_instance(
     side = int((3 * machines) ** 0.5) + 1
     spots = rng.sample([(x, y) for x in range(side) for y in range(side)], machines + 1)
     travel = [[2 * (abs(x - u) + abs(y - v)) for u, v in spots] for x, y in spots]
-    mean_trip = sum(map(sum, travel)) / len(travel) ** 2
-    mean_time = max(2.0, mean_trip * machines / vehicles / load)
+    mean_transport = sum(map(sum, travel)) / len(travel) ** 2
+    mean_time = max(2.0, mean_transport * machines / vehicles / load)
 
     def operation() -> list[list[int]]:
         time = rng.uniform(0.3, 1.7) * mean_time
@@ -28,7 +28,7 @@ def random_instance(
         jobs.append([operation() for _ in range(count)])
         left -= count
     data = {"vehicles": vehicles, "machines": machines, "travel": travel, "jobs": jobs}
-    cell = {"capacity": round(100 * mean_trip), "loaded": 5, "empty": 1, "charge_rate": 10}
+    cell = {"capacity": round(100 * mean_transport), "loaded": 5, "empty": 1, "charge_rate": 10}
     return data | {"battery": cell} if battery else data
 
 

@@ -50,8 +50,8 @@ class Site:
         bay = min((lane_map.length(lane) for lane in lane_map.lanes if dock in (lane.start, lane.end)), default=0.0)
         return model.handling_time + 2 * (bay + model.clearance) / model.speed + math.pi / model.turn_rate
 
-    def charge_for_trip(self, origin: str, target: str) -> float:
-        """The state of charge that a trip takes, from the nearest charger and back to one."""
+    def charge_for_transport(self, origin: str, target: str) -> float:
+        """The state of charge that a transport takes, from the nearest charger and back to one."""
         if not self.battery or origin == target:
             return 0.0
         there = min(self.time_between(charger, origin) for charger in self.shop.chargers)
@@ -60,19 +60,21 @@ class Site:
         return self.battery.empty * (there + back) + self.battery.loaded * loaded
 
     def check_job(self, job: Job, path: KeyPath) -> None:
-        """Refuse a job for which every choice of machines holds a trip that a full battery cannot make."""
+        """Refuse a job for which every choice of machines holds a transport that a full battery cannot make."""
         battery = self.shop.vehicle_model.battery
         if not battery:
             return
         stages = [dict.fromkeys(self.shop.machines[machine] for machine in choices) for choices in job.operations]
         possible = [self.shop.source]
         for index, targets in enumerate(stages + ([{self.shop.sink: None}] if self.shop.sink else [])):
-            trips = [
-                (self.charge_for_trip(origin, target), origin, target) for origin in possible for target in targets
+            transports = [
+                (self.charge_for_transport(origin, target), origin, target) for origin in possible for target in targets
             ]
-            possible = list(dict.fromkeys(target for charge, _, target in trips if charge + battery.reserve <= FULL))
+            possible = list(
+                dict.fromkeys(target for charge, _, target in transports if charge + battery.reserve <= FULL)
+            )
             if not possible:
-                charge, origin, target = min(trips)
+                charge, origin, target = min(transports)
                 raise InputError(
                     f"no battery can make the trip from {origin!r} to {target!r}: from a charger and back it takes "
                     f"{charge * battery.capacity:.3g} Wh, and {(1 - battery.reserve) * battery.capacity:.3g} Wh "

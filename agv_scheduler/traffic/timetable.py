@@ -116,7 +116,7 @@ class Timetable:
         """The steps from the one last reached."""
         return self._routes.steps[vehicle, self._routes.reached[vehicle] : self._routes.length[vehicle]]
 
-    def front(self, vehicle: int, now: float) -> tuple[int, float]:
+    def release_end(self, vehicle: int, now: float) -> tuple[int, float]:
         """The end of what is released, where any new route must start, and when the vehicle will be there."""
         step = self._routes.steps[vehicle, self._routes.released[vehicle]]
         standing = self._routes.released[vehicle] == self._routes.reached[vehicle]
@@ -155,7 +155,7 @@ class Timetable:
         self, vehicle: int, stops: Sequence[Stop], now: float, rest_at: Sequence[int] | None = None
     ) -> Candidate | None:
         """The earliest route from the vehicle's front through the stops to a resting place. Forecast first."""
-        point, time = self.front(vehicle, now)
+        point, time = self.release_end(vehicle, now)
         if time > now + INDEFINITE / 2:
             return None
         arc = self.step(vehicle, self.released(vehicle))["arc"]

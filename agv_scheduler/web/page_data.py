@@ -34,7 +34,10 @@ def bars(schedule: Schedule, since: float = -1.0, until: float = 1e18, critical:
     """Each is its kind, its machine or vehicle, its start and end, its job, and whether it is critical."""
     rows: list[tuple[str, str, float, float, str, object]] = []
     rows += [("operation", op.machine, op.start, op.end, op.job, op) for op in schedule.operations]
-    rows += [("transport", trip.vehicle, trip.pickup, trip.dropoff, trip.job, trip) for trip in schedule.transports]
+    rows += [
+        ("transport", transport.vehicle, transport.pickup, transport.dropoff, transport.job, transport)
+        for transport in schedule.transports
+    ]
     rows += [("charge", charge.vehicle, charge.start, charge.end, "", charge) for charge in schedule.charges]
     return [
         [kind, name, round(start, 1), round(end, 1), job, task in critical]

@@ -116,7 +116,7 @@ def test_the_critical_path_has_no_slack_and_the_search_sees_the_same(seed):
         assert times_of(task)[0] == pytest.approx(time)
         time, place = times_of(task)[1], getattr(task, "target", place)
     assert time == pytest.approx(schedule.makespan)
-    found = {encoding.keys[bench.stages["trip"][stage]][:2] for stage in descent.critical_stages(bench)}
+    found = {encoding.keys[bench.stages["transport"][stage]][:2] for stage in descent.critical_stages(bench)}
     assert {(task.job, task.index) for task in path} <= found
 
 

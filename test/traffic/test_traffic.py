@@ -128,7 +128,7 @@ def test_alone_a_vehicle_takes_the_shortest_way(seed):
     for lane in lanes:
         time = math.dist(nodes[lane.start], nodes[lane.end]) / min(1, lane.speed)
         graph.add_edges_from([(lane.start, lane.end), (lane.end, lane.start)][: 2 - lane.one_way], weight=time)
-    shortest = networkx.single_source_dijkstra_path_length(graph, floor.network.names[floor.table.front(0, 0)[0]])
+    shortest = networkx.single_source_dijkstra_path_length(graph, floor.network.names[floor.table.release_end(0, 0)[0]])
     goal = rng.choice(sorted(nodes))
     found = floor.send(0, goal)
     assert found.finish == pytest.approx(shortest[goal]) if goal in shortest else found is None

@@ -169,13 +169,13 @@ class Planner:
         return repair(situation.problem, replace(plan, charges=self._charges_ahead(situation, plan)))
 
     def _charges_ahead(self, situation: Situation, plan: Schedule) -> tuple[Charge, ...]:
-        """Leave out the charge before a vehicle's next trip if the vehicle has just made it."""
+        """Leave out the charge before a vehicle's next transport if the vehicle has just made it."""
         assert self._traffic
         next_index = {job.id: job.done for job in situation.problem.jobs}
         charged_until = {name: math.inf for name, outlook in self._traffic.vehicles.items() if outlook.charged}
-        for trip in plan.transports:
-            if trip.vehicle in charged_until and trip.index >= next_index.get(trip.job, math.inf):
-                charged_until[trip.vehicle] = min(charged_until[trip.vehicle], trip.pickup)
+        for transport in plan.transports:
+            if transport.vehicle in charged_until and transport.index >= next_index.get(transport.job, math.inf):
+                charged_until[transport.vehicle] = min(charged_until[transport.vehicle], transport.pickup)
         return tuple(charge for charge in plan.charges if charge.start > charged_until.get(charge.vehicle, -math.inf))
 
     def _departures(self, situation: Situation, plan: Schedule) -> tuple[str, ...]:

@@ -14,8 +14,8 @@ LONGEST_DOCK_WAIT = 10.0  # seconds; a vehicle that is earlier than this waits w
 
 def rehearse(site: Site, points: dict[str, int], shut: Flags, problem: Problem, schedule: Schedule) -> Schedule:
     """`points` gives the network's point for each of the problem's places."""
-    trips = sorted(schedule.transports, key=lambda trip: trip.pickup)
-    return replay(problem, schedule, trips, _Rehearsal(site, problem, points, shut))
+    transports = sorted(schedule.transports, key=lambda transport: transport.pickup)
+    return replay(problem, schedule, transports, _Rehearsal(site, problem, points, shut))
 
 
 class _Rehearsal:
@@ -33,21 +33,24 @@ class _Rehearsal:
         self._vehicles[charge.vehicle] = charge.charger, start + charge.end - charge.start
         return start, start + charge.end - charge.start
 
-    def carry(self, trip: Transport, ready: float) -> tuple[float, float]:
-        place, time = self._vehicles[trip.vehicle]
-        approach, end = self._problem.time_between(place, trip.origin), 0.0
+    def carry(self, transport: Transport, ready: float) -> tuple[float, float]:
+        place, time = self._vehicles[transport.vehicle]
+        approach, end = self._problem.time_between(place, transport.origin), 0.0
         if self._routed < ROUTED_TRANSPORTS:
             self._routed += 1
-            end = self._route(trip, place, max(time, ready - approach - LONGEST_DOCK_WAIT), ready)
+            end = self._route(transport, place, max(time, ready - approach - LONGEST_DOCK_WAIT), ready)
         pickup = max(ready, time + approach)
-        end = end or pickup + trip.dropoff - trip.pickup
-        self._vehicles[trip.vehicle] = trip.target, end
+        end = end or pickup + transport.dropoff - transport.pickup
+        self._vehicles[transport.vehicle] = transport.target, end
         return min(pickup, end), end
 
-    def _route(self, trip: Transport, place: str, time: float, ready: float) -> float:
+    def _route(self, transport: Transport, place: str, time: float, ready: float) -> float:
         """When the drop ends in traffic; 0 if the vehicle cannot start there and then, which tells nothing."""
-        handling, on_board = self._problem.handling_time, self._loads.pop(trip.job, None)
-        stops = [Stop(self._points[trip.origin], ready, handling), Stop(self._points[trip.target], 0.0, handling)]
+        handling, on_board = self._problem.handling_time, self._loads.pop(transport.job, None)
+        stops = [
+            Stop(self._points[transport.origin], ready, handling),
+            Stop(self._points[transport.target], 0.0, handling),
+        ]
         found = self._timetable.find_from(NOBODY, (self._points[place], time, 0.0), stops[1:] if on_board else stops)
         if found is None:
             return 0.0

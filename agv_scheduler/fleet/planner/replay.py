@@ -1,4 +1,4 @@
-"""Times a schedule again, in its own order, with trips that take as long as some model of traffic says."""
+"""Times a schedule again, in its own order, with transports that take as long as some model of traffic says."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
@@ -10,28 +10,28 @@ from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
 
 
 class Traffic(Protocol):
-    def carry(self, trip: Transport, ready: float) -> tuple[float, float]:
+    def carry(self, transport: Transport, ready: float) -> tuple[float, float]:
         """When the pick starts and the drop ends."""
 
     def charge(self, charge: Charge) -> tuple[float, float]: ...
 
 
-def replay(problem: Problem, schedule: Schedule, trips: Iterable[Transport], traffic: Traffic) -> Schedule:
-    """`trips` are the schedule's transports, in an order in which they can be executed."""
+def replay(problem: Problem, schedule: Schedule, transports: Iterable[Transport], traffic: Traffic) -> Schedule:
+    """`transports` are the schedule's transports, in an order in which they can be executed."""
     machines = _Machines(problem, schedule)
     planned: dict[str, list[Charge]] = defaultdict(list)
     for charge in sorted(schedule.charges, key=lambda charge: -charge.start):
         planned[charge.vehicle].append(charge)
-    transports, charges = [], []
-    for trip in trips:
-        while planned[trip.vehicle] and planned[trip.vehicle][-1].end <= trip.pickup + 1e-6:
-            start, end = traffic.charge(charge := planned[trip.vehicle].pop())
+    carried, charges = [], []
+    for transport in transports:
+        while planned[transport.vehicle] and planned[transport.vehicle][-1].end <= transport.pickup + 1e-6:
+            start, end = traffic.charge(charge := planned[transport.vehicle].pop())
             charges.append(replace(charge, start=start, end=end))
-        pickup, dropoff = traffic.carry(trip, machines.ready[trip.job])
-        transports.append(replace(trip, pickup=pickup, dropoff=dropoff))
-        machines.deliver(transports[-1])
-    span = max([0.0, *(op.end for op in machines.done), *(trip.dropoff for trip in transports)])
-    return Schedule(span, tuple(machines.done), tuple(transports), tuple(charges))
+        pickup, dropoff = traffic.carry(transport, machines.ready[transport.job])
+        carried.append(replace(transport, pickup=pickup, dropoff=dropoff))
+        machines.deliver(carried[-1])
+    span = max([0.0, *(op.end for op in machines.done), *(transport.dropoff for transport in carried)])
+    return Schedule(span, tuple(machines.done), tuple(carried), tuple(charges))
 
 
 class _Machines:
@@ -41,7 +41,7 @@ class _Machines:
         self.ready = {job.id: job.ready_at for job in problem.jobs}
         self.done: list[Operation] = []
         self._next_index = {job.id: job.done for job in problem.jobs}
-        self._awaited = {(trip.job, trip.index) for trip in schedule.transports}
+        self._awaited = {(transport.job, transport.index) for transport in schedule.transports}
         self._free = {name: machine.free_at for name, machine in problem.machines.items()}
         self._machine_of = {(op.job, op.index): op.machine for op in schedule.operations}
         self._queues: dict[str, deque[Operation]] = defaultdict(deque)
@@ -49,10 +49,10 @@ class _Machines:
             self._queues[operation.machine].append(operation)
         self._work(list(self._queues))
 
-    def deliver(self, trip: Transport) -> None:
-        self.ready[trip.job] = trip.dropoff
-        self._awaited.discard((trip.job, trip.index))
-        self._work([self._machine_of.get((trip.job, trip.index), "")])
+    def deliver(self, transport: Transport) -> None:
+        self.ready[transport.job] = transport.dropoff
+        self._awaited.discard((transport.job, transport.index))
+        self._work([self._machine_of.get((transport.job, transport.index), "")])
 
     def _work(self, machines: list[str]) -> None:
         while machines:

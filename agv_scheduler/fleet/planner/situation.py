@@ -99,7 +99,9 @@ class _Assessor:
             costs=self._shop.costs,
             weights=self._shop.weights,
         )
-        end = max([self._now, *(op.end for op in self._operations), *(trip.dropoff for trip in self._transports)])
+        end = max(
+            [self._now, *(op.end for op in self._operations), *(transport.dropoff for transport in self._transports)]
+        )
         frozen = Schedule(end, tuple(self._operations), tuple(self._transports), tuple(self._charges))
         return Situation(problem, frozen, self._blocked, self._points, self._shut, self._served)
 
@@ -205,8 +207,8 @@ class _Assessor:
             there = self._usable(choices, {errand.target})
             if there or not job.operations or (on_board and not choices):
                 end = self._freeze_errand(vehicle)
-                trip = Transport(job.id, job.done, vehicle, errand.origin, errand.target, outlook.start, end)
-                self._transports.append(trip)
+                transport = Transport(job.id, job.done, vehicle, errand.origin, errand.target, outlook.start, end)
+                self._transports.append(transport)
                 if not job.operations and errand.target == self._shop.sink:
                     return None
                 operations = (there, *job.operations[1:]) if there else job.operations

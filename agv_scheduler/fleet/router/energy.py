@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from agv_scheduler.fleet.router.floor import Floor
-from agv_scheduler.fleet.router.vehicle import Mission
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand
 from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.shop import Battery
@@ -33,73 +33,73 @@ class EnergyGuard:
         time = self._time(point, self._chargers)
         return time if time < math.inf else float(self._to_any_charger[point])
 
-    def level_for(self, mission: Mission, errand: Errand | None, now: float, start: int | None = None) -> float:
+    def level_for(self, vehicle: RoutedVehicle, errand: Errand | None, now: float, start: int | None = None) -> float:
         """The state of charge needed, at the vehicle's front or at `start`, for a transport or just to stay safe."""
-        battery, front = self._battery, self._timetable.front(mission.row, now)[0] if start is None else start
+        battery, front = self._battery, self._timetable.release_end(vehicle.row, now)[0] if start is None else start
         if errand is None:
-            return battery.reserve + SAFETY_FACTOR * mission.drain * battery.empty * self._to_charger(front)
+            return battery.reserve + SAFETY_FACTOR * vehicle.drain * battery.empty * self._to_charger(front)
         # All chargers may be taken, so the way to one may lead through the nearest parking place.
         to_parking, parking = self._parking_near[errand.target]
         drain = self._drain(front, errand, float(to_parking) + self._to_charger(parking))
-        return battery.reserve + SAFETY_FACTOR * mission.drain * drain
+        return battery.reserve + SAFETY_FACTOR * vehicle.drain * drain
 
-    def level_for_stops(self, mission: Mission, stops: Sequence[tuple[str, float]], now: float) -> float:
+    def level_for_stops(self, vehicle: RoutedVehicle, stops: Sequence[tuple[str, float]], now: float) -> float:
         """The state of charge needed to carry a load to each node, stay so long, and then reach a charger."""
-        point, time = self._timetable.front(mission.row, now)[0], 0.0
+        point, time = self._timetable.release_end(vehicle.row, now)[0], 0.0
         for node, dwell in stops:
             point, time = self._site.point_of[node], time + self._time(point, [self._site.point_of[node]]) + dwell
         to_parking, parking = self._parking_near[stops[-1][0]]
         time += float(to_parking) + self._to_charger(parking)
-        return min(NEARLY_FULL, self._battery.reserve + SAFETY_FACTOR * mission.drain * self._battery.loaded * time)
+        return min(NEARLY_FULL, self._battery.reserve + SAFETY_FACTOR * vehicle.drain * self._battery.loaded * time)
 
-    def allows(self, mission: Mission, errand: Errand, now: float, delay: float = 0.0) -> bool:
+    def allows(self, vehicle: RoutedVehicle, errand: Errand, now: float, delay: float = 0.0) -> bool:
         """`delay` is the time that the route loses to waits and detours."""
         battery = self._battery
         extra = delay * (battery.idle + battery.loaded) / 2
-        if mission.level >= self.level_for(mission, errand, now) + extra:
+        if vehicle.level >= self.level_for(vehicle, errand, now) + extra:
             return True
-        # Charging cannot help a full vehicle. It may take a trip that is possible only without the safety factor.
+        # Charging cannot help a full vehicle. It may take a transport that is possible only without the safety factor.
         escape = self._to_charger(self._site.point_of[errand.target])
-        bare = mission.drain * self._drain(self._timetable.front(mission.row, now)[0], errand, escape) + extra
-        return mission.level >= NEARLY_FULL and mission.level - bare >= battery.reserve / 2
+        bare = vehicle.drain * self._drain(self._timetable.release_end(vehicle.row, now)[0], errand, escape) + extra
+        return vehicle.level >= NEARLY_FULL and vehicle.level - bare >= battery.reserve / 2
 
-    def is_low(self, mission: Mission, now: float) -> bool:
-        return mission.level < min(NEARLY_FULL, self.level_for(mission, None, now) + CUSHION / 2)
+    def is_low(self, vehicle: RoutedVehicle, now: float) -> bool:
+        return vehicle.level < min(NEARLY_FULL, self.level_for(vehicle, None, now) + CUSHION / 2)
 
-    def unplanned_level(self, mission: Mission, trips: Sequence[Transport]) -> float:
-        """How far to charge when the plan did not foresee it: for the vehicle's remaining trips, but not for long."""
-        carrying = sum(trip.dropoff - trip.pickup for trip in trips)
-        needed = mission.drain * (self._battery.loaded + self._battery.empty) * carrying
-        return min(UNPLANNED_LEVEL, self._battery.reserve + CUSHION + needed) if trips else UNPLANNED_LEVEL
+    def unplanned_level(self, vehicle: RoutedVehicle, transports: Sequence[Transport]) -> float:
+        """How far to charge when the plan did not foresee it: for its remaining transports, but not for long."""
+        carrying = sum(transport.dropoff - transport.pickup for transport in transports)
+        needed = vehicle.drain * (self._battery.loaded + self._battery.empty) * carrying
+        return min(UNPLANNED_LEVEL, self._battery.reserve + CUSHION + needed) if transports else UNPLANNED_LEVEL
 
-    def charge_time(self, mission: Mission, errand: Errand, now: float) -> float:
-        there = self._time(self._timetable.front(mission.row, now)[0], [self._site.point_of[errand.target]])
-        gain = errand.level - mission.level + (self._battery.empty * there if there < math.inf else 0.0)
+    def charge_time(self, vehicle: RoutedVehicle, errand: Errand, now: float) -> float:
+        there = self._time(self._timetable.release_end(vehicle.row, now)[0], [self._site.point_of[errand.target]])
+        gain = errand.level - vehicle.level + (self._battery.empty * there if there < math.inf else 0.0)
         return max(0.0, gain / self._battery.charge_rate)
 
-    def choose_charger(self, mission: Mission, trip: Errand | None, now: float) -> tuple[str, bool] | None:
-        """The charger that delays the trip least, and whether it is free by the time the vehicle gets there."""
-        front, leave = self._timetable.front(mission.row, now)
+    def choose_charger(self, vehicle: RoutedVehicle, transport: Errand | None, now: float) -> tuple[str, bool] | None:
+        """The charger that delays the transport least, and whether it is free by the time the vehicle gets there."""
+        front, leave = self._timetable.release_end(vehicle.row, now)
         options = []
         for point in self._chargers:
             charger = self._site.network.names[point]
             there = self._time(front, [point])
             if there == math.inf:
                 continue
-            users = [m for m in self._floor.missions if m.errand and not m.errand.job and m.errand.target == charger]
+            users = [m for m in self._floor.vehicles if m.errand and not m.errand.job and m.errand.target == charger]
             free = max((user.finish() for user in users), default=now)
-            onward = self._time(point, [self._site.point_of[trip.origin]]) if trip else 0.0
-            too_far = max(0.0, SAFETY_FACTOR * mission.drain * self._battery.empty * there - mission.level)
-            useless = max(0.0, self.level_for(mission, trip, now, point) - 1.0) if onward < math.inf else 0.0
+            onward = self._time(point, [self._site.point_of[transport.origin]]) if transport else 0.0
+            too_far = max(0.0, SAFETY_FACTOR * vehicle.drain * self._battery.empty * there - vehicle.level)
+            useless = max(0.0, self.level_for(vehicle, transport, now, point) - 1.0) if onward < math.inf else 0.0
             available = not users or (len(users) == 1 and users[0].committed and free <= leave + there)
             options.append(((too_far, useless, max(leave + there, free) + min(onward, 1e6)), charger, available))
         return min(options)[1:] if options else None
 
-    def make_room(self, waiting: Mission, charger: str, now: float) -> None:
+    def make_room(self, waiting: RoutedVehicle, charger: str, now: float) -> None:
         """Cut another vehicle's charge short for one that is eating into its reserve."""
         if waiting.level >= self.level_for(waiting, None, now):
             return
-        for other in self._floor.missions:
+        for other in self._floor.vehicles:
             if other.errand and not other.errand.job and other.errand.target == charger:
                 enough = max(other.least_level, other.level)
                 if other.errand.level > enough + 0.01:

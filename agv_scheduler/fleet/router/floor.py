@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from agv_scheduler.fleet.router.health import Health
-from agv_scheduler.fleet.router.vehicle import Mission, MissionRecord
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle, VehicleRecord
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.errors import InputError
@@ -26,11 +26,11 @@ class Floor:
     def __init__(self, site: Site, journal: Journal) -> None:
         self._site, self._network, self._journal = site, site.network, journal
         self.timetable = Timetable(site.network, [], [site.point_of[place] for place in site.parking])
-        self.missions: list[Mission] = []
+        self.vehicles: list[RoutedVehicle] = []
         self.absent: dict[str, str] = {}
         self.dead_chargers: dict[str, float] = {}
         self._health: dict[str, Health] = {}
-        self._by_row: dict[int, Mission] = {}
+        self._by_row: dict[int, RoutedVehicle] = {}
         self.obstacles: object = ((), (), ())
         self._restore()
         self._saved_bookings = self.timetable.bookings
@@ -40,29 +40,29 @@ class Floor:
         alarms += [Alarm(node, "dead_charger", "a vehicle gained no charge there") for node in self.dead_chargers]
         return alarms + [alarm for health in self._health.values() for alarm in health.alarms]
 
-    def waits_for(self, mission: Mission) -> str:
-        row = self.timetable.waits_for.item(mission.row)
+    def waits_for(self, vehicle: RoutedVehicle) -> str:
+        row = self.timetable.waits_for.item(vehicle.row)
         return "" if row == NOBODY or row not in self._by_row else self._by_row[row].name
 
     def follow_membership(self, state: PlantState) -> None:
         """A vehicle that has restarted gives up all that it held, and joins again where it stands."""
         restarts = {name: view.report.restart for name, view in state.vehicles.items()}
-        for mission in [mission for mission in self.missions if mission.restart != restarts.get(mission.name)]:
-            self.timetable.remove(mission.row)
-            self.missions.remove(mission)
-            del self._health[mission.name], self._by_row[mission.row]
-            self._journal.write("mission", mission.name, None)
-            self._journal.write("route", mission.name, None)
+        for vehicle in [vehicle for vehicle in self.vehicles if vehicle.restart != restarts.get(vehicle.name)]:
+            self.timetable.remove(vehicle.row)
+            self.vehicles.remove(vehicle)
+            del self._health[vehicle.name], self._by_row[vehicle.row]
+            self._journal.write("mission", vehicle.name, None)
+            self._journal.write("route", vehicle.name, None)
         waiting = {name: view for name, view in state.vehicles.items() if name not in self._health}
         self.absent = {name: cause for name, view in waiting.items() if (cause := self._join(name, view, state))}
 
     def check_health(self, state: PlantState) -> None:
         """A vehicle that is stopped keeps all that was released to it, and the others go around."""
-        for mission in self.missions:
-            self._health[mission.name].check(state.time, self.waits_for(mission))
+        for vehicle in self.vehicles:
+            self._health[vehicle.name].check(state.time, self.waits_for(vehicle))
         for charger in [charger for charger, retry_at in self.dead_chargers.items() if retry_at <= state.time]:
             del self.dead_chargers[charger]
-        held = (part for mission in self.missions if mission.stopped for part in self.timetable.held(mission.row))
+        held = (part for vehicle in self.vehicles if vehicle.stopped for part in self.timetable.held(vehicle.row))
         resources = tuple(resource for part in held for resource in part)
         spots = [self._whereabouts(state.vehicles[name]) for name in self.absent]
         spots += [health.strayed_to for health in self._health.values() if health.strayed_to]
@@ -72,21 +72,21 @@ class Floor:
                 shut |= self._network.arcs_around(*spot)
             self.obstacles, self.timetable.shut = obstacles, shut
 
-    def save(self, changed: list[Mission]) -> None:
+    def save(self, changed: list[RoutedVehicle]) -> None:
         """After a booking all routes are saved, since only times from one forecast give their order."""
         if self._journal.path is None:
             return
         if self.timetable.bookings != self._saved_bookings:
-            self._saved_bookings, changed = self.timetable.bookings, self.missions
-            for mission in self.missions:
-                first = self.timetable.reached(mission.row).to_bytes(4, "little")
-                steps = self.timetable.remaining(mission.row).astype(STORED_STEP)
-                self._journal.write("route", mission.name, first + steps.tobytes())
-        for mission in changed:
-            self._journal.write("mission", mission.name, mission.record())
+            self._saved_bookings, changed = self.timetable.bookings, self.vehicles
+            for vehicle in self.vehicles:
+                first = self.timetable.reached(vehicle.row).to_bytes(4, "little")
+                steps = self.timetable.remaining(vehicle.row).astype(STORED_STEP)
+                self._journal.write("route", vehicle.name, first + steps.tobytes())
+        for vehicle in changed:
+            self._journal.write("mission", vehicle.name, vehicle.record())
 
     def _restore(self) -> None:
-        records, routes = self._journal.read("mission", MissionRecord), self._journal.read_bytes("route")
+        records, routes = self._journal.read("mission", VehicleRecord), self._journal.read_bytes("route")
         graph = self._network.graph
         parts = self._network.positions.round(3), graph.tail, graph.head, graph.first_conflict
         fingerprint = zlib.crc32(b"".join(part.astype("<f8").tobytes() for part in parts))
@@ -143,11 +143,11 @@ class Floor:
         timetable.shut = shut
         return found is not None
 
-    def _enter(self, name: str, row: int) -> Mission:
-        mission = self._by_row[row] = Mission(name, row, self.timetable)
-        self.missions.append(mission)
-        self._health[name] = Health(mission, self._site, self.dead_chargers)
-        return mission
+    def _enter(self, name: str, row: int) -> RoutedVehicle:
+        vehicle = self._by_row[row] = RoutedVehicle(name, row, self.timetable)
+        self.vehicles.append(vehicle)
+        self._health[name] = Health(vehicle, self._site, self.dead_chargers)
+        return vehicle
 
     def _whereabouts(self, view: VehicleView) -> tuple[float, float]:
         if view.pose:

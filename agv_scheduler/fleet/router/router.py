@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from statistics import fmean
 
-from agv_scheduler.fleet.router.booking import Dispatcher
+from agv_scheduler.fleet.router.booking import ErrandBooker
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.workshop import Delivery, Workshop
 from agv_scheduler.formats.journal import Journal
@@ -24,7 +24,7 @@ LOOKAHEAD = 2.0  # of driving that a vehicle should always have in hand
 OUTLOOK_PERIOD = 1.0
 ROLL_CALL = 10.0  # for all vehicles to report, before the fleet starts without some
 
-PACE_MEMORY = 8  # trips
+PACE_MEMORY = 8  # transports
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Router:
         self._site, self._lookahead = site, lookahead
         self._journal = journal = journal or Journal()
         self._floor, self._workshop = Floor(site, journal), Workshop(site.shop, journal)
-        self._dispatcher = Dispatcher(site, self._floor, self._workshop)
+        self._booker = ErrandBooker(site, self._floor, self._workshop)
         self._revision = journal.read("revision", int).get("", 0)
         self._has_schedule = False
         self._first_seen: float | None = None
@@ -51,81 +51,83 @@ class Router:
     def follow(self, schedule: LiveSchedule) -> None:
         for operation in schedule.operations:
             require_known("machine", operation.machine, self._site.shop.machines, ("operations",))
-        for trip in schedule.transports:
-            require_known("dock", trip.target, self._site.shop.docks, ("transports",))
+        for transport in schedule.transports:
+            require_known("dock", transport.target, self._site.shop.docks, ("transports",))
         stations = self._site.shop.delivery.stations if self._site.shop.delivery else {}
         for visit in (visit for tour in schedule.tours for visit in tour.visits):
             require_known("station", visit.station, stations, ("tours",))
         self._has_schedule, self._revision = True, max(self._revision, schedule.revision)
         self._journal.write("revision", "", self._revision)
         self._workshop.follow(schedule)
-        self._dispatcher.follow(schedule)
+        self._booker.follow(schedule)
 
     def step(self, state: PlantState) -> Commands:
-        now, floor, missions = state.time, self._floor, self._floor.missions
+        now, floor, vehicles = state.time, self._floor, self._floor.vehicles
         self._first_seen = now if self._first_seen is None else self._first_seen
         floor.follow_membership(state)
-        for mission in missions:
-            errand = mission.errand
+        for vehicle in vehicles:
+            errand = vehicle.errand
             if (
-                (done := mission.observe(state.vehicles[mission.name], now, state.paused))
+                (done := vehicle.observe(state.vehicles[vehicle.name], now, state.paused))
                 and errand
                 and done.type == "drop"
             ):
-                self._learn_pace(errand, now - mission.started_at)
+                self._learn_pace(errand, now - vehicle.started_at)
         floor.check_health(state)
         if floor.absent and now < self._first_seen + ROLL_CALL and not self._revision:
             return Commands([], [], None)
         working = self._has_schedule and not state.paused
-        taken = {mission.actions[0].job for mission in missions if mission.picked}
+        taken = {vehicle.actions[0].job for vehicle in vehicles if vehicle.picked}
         started = self._workshop.update(state, self._deliveries(), taken, working)
-        self._dispatcher.refresh_stops(state)
-        floor.timetable.forecast({mission.row: mission.leave_at(now) for mission in missions}, now)
+        self._booker.refresh_stops(state)
+        floor.timetable.forecast({vehicle.row: vehicle.leave_at(now) for vehicle in vehicles}, now)
         if working:
-            self._dispatcher.update(state)
+            self._booker.update(state)
             extended = set(
-                floor.timetable.release({mission.row: mission.limit for mission in missions}, self._lookahead)
+                floor.timetable.release({vehicle.row: vehicle.limit for vehicle in vehicles}, self._lookahead)
             )
-            for mission in missions:
-                mission.changed |= mission.row in extended
-            self._dispatcher.release_actions()
+            for vehicle in vehicles:
+                vehicle.changed |= vehicle.row in extended
+            self._booker.release_actions()
         return Commands(self._routes(now), started, self._outlook(now))
 
     def _routes(self, now: float) -> list[Route]:
         changed = []
-        for mission in self._floor.missions if self._has_schedule else ():
-            resend = self._resends[mission.name]
-            if resend.is_due(mission.view.report.revision >= mission.revision, now) or mission.changed:
+        for vehicle in self._floor.vehicles if self._has_schedule else ():
+            resend = self._resends[vehicle.name]
+            if resend.is_due(vehicle.view.report.revision >= vehicle.revision, now) or vehicle.changed:
                 resend.sent(now)
-                changed.append(mission)
-        routes = [mission.route() for mission in changed]
+                changed.append(vehicle)
+        routes = [vehicle.route() for vehicle in changed]
         self._floor.save(changed)
         return routes
 
     def _deliveries(self) -> dict[tuple[str, int], Delivery]:
         return {
-            (errand.job, errand.index): Delivery(errand.target, mission.arrival(mission.actions[-1]), mission.finish())
-            for mission in self._floor.missions
-            if (errand := mission.errand) and errand.job
+            (errand.job, errand.index): Delivery(errand.target, vehicle.arrival(vehicle.actions[-1]), vehicle.finish())
+            for vehicle in self._floor.vehicles
+            if (errand := vehicle.errand) and errand.job
         }
 
-    def _learn_pace(self, trip: Errand, took: float) -> None:
-        """A dock's first trip starts from the mean of all."""
-        if trip.origin in self._site.shop.docks and (loaded := self._site.time_between(trip.origin, trip.target)):
+    def _learn_pace(self, transport: Errand, took: float) -> None:
+        """A dock's first transport starts from the mean of all."""
+        if transport.origin in self._site.shop.docks and (
+            loaded := self._site.time_between(transport.origin, transport.target)
+        ):
             ratio = min(3.0, max(1.0, (took - 2 * self._site.shop.vehicle_model.handling_time) / loaded))
             usual = fmean([*self._paces.values(), 1.0])
-            for dock in (trip.origin, trip.target):
+            for dock in (transport.origin, transport.target):
                 pace = self._paces.get(dock, usual)
                 self._paces[dock] = pace + (ratio - pace) / PACE_MEMORY
 
     def _outlook(self, now: float) -> TrafficOutlook | None:
         floor = self._floor
-        key = floor.obstacles, [(m.errand, m.picked, m.stopped, m.benched) for m in floor.missions]
+        key = floor.obstacles, [(m.errand, m.picked, m.stopped, m.benched) for m in floor.vehicles]
         if key == self._outlook_key and now - self._outlook_at < OUTLOOK_PERIOD:
             return None
         self._outlook_key, self._outlook_at = key, now
         return TrafficOutlook(
-            vehicles={mission.name: mission.outlook(now, floor.waits_for(mission)) for mission in floor.missions},
+            vehicles={vehicle.name: vehicle.outlook(now, floor.waits_for(vehicle)) for vehicle in floor.vehicles},
             paces=dict(self._paces),
             blocked_arcs=tuple(floor.timetable.shut.nonzero()[0].tolist()),
             revision=self._revision,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from agv_scheduler.fleet.router.vehicle import Mission
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand
 from agv_scheduler.model.delivery import Tour, is_material
 from agv_scheduler.model.shop import Shop
@@ -17,13 +17,13 @@ class TourGuide:
     def follow(self, tours: Sequence[Tour]) -> None:
         self._tours = {tour.vehicle: tour for tour in tours}
 
-    def errands(self, mission: Mission, state: PlantState) -> list[Errand]:
+    def errands(self, vehicle: RoutedVehicle, state: PlantState) -> list[Errand]:
         """Material that no tour has a use for goes back to the depot."""
-        load, tour, delivery = mission.view.report.load, self._tours.get(mission.name), self._delivery
+        load, tour, delivery = vehicle.view.report.load, self._tours.get(vehicle.name), self._delivery
         if not delivery or (load and not is_material(load)):
             return []
         stops = []
-        if tour and (load == tour.id if load else not mission.benched):
+        if tour and (load == tour.id if load else not vehicle.benched):
             for visit in tour.visits:
                 if (call := state.calls.get(visit.station)) and call.time == visit.called:
                     node = delivery.stations[visit.station]

@@ -12,7 +12,7 @@ STANDSTILL = 3.0  # seconds without moving, after which a vehicle is expected to
 
 
 @dataclass(frozen=True)
-class MissionRecord:
+class VehicleRecord:
     """What must outlive the router: all that the vehicle may have been told."""
 
     reached: int
@@ -26,7 +26,7 @@ class MissionRecord:
     restart: int = 0
 
 
-class Mission:
+class RoutedVehicle:
     def __init__(self, name: str, row: int, timetable: Timetable) -> None:
         self.name, self.row, self.timetable = name, row, timetable
         self.view = VehicleView()
@@ -48,13 +48,13 @@ class Mission:
         self.paused = False
         self._last_pose = Pose(math.inf, math.inf, 0.0)
 
-    def record(self) -> MissionRecord:
+    def record(self) -> VehicleRecord:
         steps = self.timetable.reached(self.row), self.timetable.released(self.row)
         counters = self.revision, self._last_action_id
         actions = tuple(self.actions)
-        return MissionRecord(*steps, *counters, self.errand, actions, self.started_at, self.charged, self.restart)
+        return VehicleRecord(*steps, *counters, self.errand, actions, self.started_at, self.charged, self.restart)
 
-    def resume(self, record: MissionRecord) -> None:
+    def resume(self, record: VehicleRecord) -> None:
         self.revision, self._last_action_id, self.charged = record.revision, record.last_action_id, record.charged
         self.errand, self.actions, self.started_at = record.errand, list(record.actions), record.started_at
         self.adrift, self.restart = not record.actions, record.restart
@@ -200,7 +200,7 @@ class Mission:
             first = self.timetable.step(self.row, self.actions[0].step)
             begun = self.actions[0].type == "drop"
             start, end = self.started_at if begun else float(max(first["arrive"], first["not_before"])), self.finish()
-        point, time = self.timetable.front(self.row, now)
+        point, time = self.timetable.release_end(self.row, now)
         trouble = self.stopped or self.benched
         work = self.errand, start, max(now, end), self.picked, self.charged
         at_action = self.committed and self.actions[0].step == self.timetable.reached(self.row)

@@ -24,7 +24,7 @@ from agv_scheduler.solvers.core.timing import (
     time_plan,
 )
 
-TRIES_PER_TRIP = 20
+TRIES_PER_TRANSPORT = 20
 TASKS_PER_ITERATION = 16  # Timing this many tasks counts as much as proposing a move.
 REWEIGH_BELOW = 1e-6  # After such a fall in the weight, its rounding errors could matter.
 
@@ -90,7 +90,7 @@ def _sort_by_time(instance: Instance, walker: Walker) -> Totals:
 
 @inline_kernel
 def _tries(task: Array) -> int:
-    return TRIES_PER_TRIP if task.is_trip else 1
+    return TRIES_PER_TRANSPORT if task.is_transport else 1
 
 
 @inline_kernel

@@ -1,8 +1,8 @@
-"""Annealing over the order of trips, for small problems without batteries or due times.
+"""Annealing over the order of transports, for small problems without batteries or due times.
 
-By rule, a trip takes the vehicle that can pick it up first, and its operation follows at once. One
+By rule, a transport takes the vehicle that can pick it up first, and its operation follows at once. One
 move so changes many vehicles and machine orders together, which crosses ridges that the fine moves
-cannot. A trip may be an exception to either rule, at a price that keeps exceptions few.
+cannot. A transport may be an exception to either rule, at a price that keeps exceptions few.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from agv_scheduler.solvers.core.random import below, exponential, geometric, uni
 from agv_scheduler.solvers.core.timing import (
     advance,
     assign_operation,
-    assign_trip,
+    assign_transport,
     copy_records,
     job_end_mark,
     needs_vehicle,
@@ -30,7 +30,7 @@ YIELDS_MACHINE = 2  # The operation lets the next one for its machine go first.
 
 EXCEPTION_PRICE = 3.5  # times the temperature
 EXCEPTION_CHANCE, MACHINE_CHANCE, SECOND_CHANGE_CHANCE = 0.15, 0.4, 0.45
-TRIES_PER_TRIP = 4
+TRIES_PER_TRANSPORT = 4
 
 
 class Laid(NamedTuple):
@@ -42,16 +42,16 @@ class Laid(NamedTuple):
 
 @hot_kernel
 def anneal_coarsely(instance: Instance, walker: Walker, climate: Climate, iterations: int) -> int:
-    """Sweep a cursor along the trips for about so many iterations, and return how many it was."""
-    count, done = len(walker.trips), 0
+    """Sweep a cursor along the transports for about so many iterations, and return how many it was."""
+    count, done = len(walker.transports), 0
     energy = _lay_out(instance, walker, 0, _start(instance, walker), 1e300)
     while done < iterations:
         laid = _start(instance, walker)
         for cursor in range(count):
-            for _ in range(TRIES_PER_TRIP):
+            for _ in range(TRIES_PER_TRANSPORT):
                 energy = _try_move(instance, walker, cursor, laid, energy, climate.temperature)
-            done += TRIES_PER_TRIP * (1 + 2 * (count - cursor) // TASKS_PER_ITERATION)
-            laid = _lay_trip(instance, walker, cursor, walker.front, laid)
+            done += TRIES_PER_TRANSPORT * (1 + 2 * (count - cursor) // TASKS_PER_ITERATION)
+            laid = _lay_transport(instance, walker, cursor, walker.front, laid)
     walker.status[ENERGY] = _lay_out(instance, walker, 0, _start(instance, walker), 1e300)
     return done
 
@@ -66,60 +66,60 @@ def _start(instance: Instance, walker: Walker) -> Laid:
 
 @inline_kernel
 def _try_move(instance: Instance, walker: Walker, cursor: int, laid: Laid, energy: float, temperature: float) -> float:
-    """Change a trip at or near the cursor, and often a second one. Return the energy afterwards."""
-    trips, rng = walker.trips, walker.rng
+    """Change a transport at or near the cursor, and often a second one. Return the energy afterwards."""
+    transports, rng = walker.transports, walker.rng
     walker.draft.counters[SAVED] = 0
     source, target = _pick_shift(instance, walker, cursor)
-    trip, price = trips[source], 0.0
-    exceptions = walker.exceptions[trip]
+    transport, price = transports[source], 0.0
+    exceptions = walker.exceptions[transport]
     if uniform(rng) < (0.5 if exceptions else EXCEPTION_CHANCE):
         bit = SECOND_VEHICLE if below(rng, 2) else YIELDS_MACHINE
-        walker.exceptions[trip] ^= bit
+        walker.exceptions[transport] ^= bit
         price = -EXCEPTION_PRICE if exceptions & bit else EXCEPTION_PRICE
-    if (price != 0 or _change_machine(instance, walker, trip)) and below(rng, 2) == 0:
+    if (price != 0 or _change_machine(instance, walker, transport)) and below(rng, 2) == 0:
         target = source
     elif source == target and price == 0 and walker.draft.counters[SAVED] == 0:
         return energy
-    slide(trips, source, target)
-    second_source = second_target = min(len(trips) - 1, cursor + geometric(rng, 3.0))
-    if uniform(rng) < SECOND_CHANGE_CHANCE and not _change_machine(instance, walker, trips[second_source]):
+    slide(transports, source, target)
+    second_source = second_target = min(len(transports) - 1, cursor + geometric(rng, 3.0))
+    if uniform(rng) < SECOND_CHANGE_CHANCE and not _change_machine(instance, walker, transports[second_source]):
         second_source, second_target = _pick_shift(instance, walker, second_source)
-    slide(trips, second_source, second_target)
+    slide(transports, second_source, second_target)
     limit = energy + temperature * (exponential(rng) - price)
     span = _lay_out(instance, walker, cursor, laid, limit)
     if span <= limit:
         return span
-    slide(trips, second_target, second_source)
-    slide(trips, target, source)
-    walker.exceptions[trip] = exceptions
+    slide(transports, second_target, second_source)
+    slide(transports, target, source)
+    walker.exceptions[transport] = exceptions
     undo(walker.draft, walker.plan.tasks)
     return energy
 
 
 @inline_kernel
-def _change_machine(instance: Instance, walker: Walker, trip: int) -> bool:
-    """Perhaps send the trip to another machine, and say whether it did."""
+def _change_machine(instance: Instance, walker: Walker, transport: int) -> bool:
+    """Perhaps send the transport to another machine, and say whether it did."""
     tasks = walker.plan.tasks
-    operation = tasks[tasks[trip].after]
+    operation = tasks[tasks[transport].after]
     if operation.choices < 2 or uniform(walker.rng) > MACHINE_CHANCE:
         return False
     choice = operation.first_choice + below(walker.rng, operation.choices - 1)
     if instance.choices[choice].resource == operation.resource:
         choice = operation.first_choice + operation.choices - 1
-    save(walker.draft, tasks, trip)
-    save(walker.draft, tasks, tasks[trip].after)
-    assign_operation(instance, tasks, tasks[trip].after, choice)
+    save(walker.draft, tasks, transport)
+    save(walker.draft, tasks, tasks[transport].after)
+    assign_operation(instance, tasks, tasks[transport].after, choice)
     return True
 
 
 @inline_kernel
 def _pick_shift(instance: Instance, walker: Walker, slot: int) -> tuple[int, int]:
-    """From this slot to a later one, or the reverse, without passing a trip of the same job."""
-    tasks, trips = walker.plan.tasks, walker.trips
-    other = slot if slot < instance.pinned else min(len(trips) - 1, slot + 1 + geometric(walker.rng, 2.5))
+    """From this slot to a later one, or the reverse, without passing a transport of the same job."""
+    tasks, transports = walker.plan.tasks, walker.transports
+    other = slot if slot < instance.pinned else min(len(transports) - 1, slot + 1 + geometric(walker.rng, 2.5))
     source, target, step = (slot, other, 1) if below(walker.rng, 2) else (other, slot, -1)
     for between in range(source + step, target + step, step):
-        if tasks[trips[between]].job == tasks[trips[source]].job:
+        if tasks[transports[between]].job == tasks[transports[source]].job:
             return source, between - step
     return source, target
 
@@ -149,24 +149,24 @@ def _lay_task(instance: Instance, walker: Walker, number: int, resources: Array,
 
 
 @inline_kernel
-def _lay_trip(instance: Instance, walker: Walker, slot: int, resources: Array, laid: Laid) -> Laid:
-    tasks, trip = walker.plan.tasks, walker.trips[slot]
-    task, vehicle = tasks[trip], NO_RESOURCE
+def _lay_transport(instance: Instance, walker: Walker, slot: int, resources: Array, laid: Laid) -> Laid:
+    tasks, transport = walker.plan.tasks, walker.transports[slot]
+    task, vehicle = tasks[transport], NO_RESOURCE
     earlier = resources[tasks[task.before].resource]
     if earlier.next == task.before:
         laid, earlier.next = _lay_task(instance, walker, task.before, resources, laid), NO_TASK
     if task.on_board:
         vehicle = task.resource
-    elif needs_vehicle(tasks, trip):
-        second = walker.exceptions[trip] & SECOND_VEHICLE != 0
+    elif needs_vehicle(tasks, transport):
+        second = walker.exceptions[transport] & SECOND_VEHICLE != 0
         vehicle = _vehicle_for(instance, tasks[task.before].place, walker.timings[task.before].end, resources, second)
-    assign_trip(instance, tasks, trip, vehicle)
-    laid = _lay_task(instance, walker, trip, resources, laid)
+    assign_transport(instance, tasks, transport, vehicle)
+    laid = _lay_task(instance, walker, transport, resources, laid)
     if task.after == job_end_mark(tasks):
         return laid
     machine = resources[tasks[task.after].resource]
     yielding, machine.next = machine.next, NO_TASK
-    if walker.exceptions[trip] & YIELDS_MACHINE:
+    if walker.exceptions[transport] & YIELDS_MACHINE:
         machine.next = task.after
     else:
         laid = _lay_task(instance, walker, task.after, resources, laid)
@@ -175,11 +175,11 @@ def _lay_trip(instance: Instance, walker: Walker, slot: int, resources: Array, l
 
 @inline_kernel
 def _lay_out(instance: Instance, walker: Walker, cursor: int, laid: Laid, limit: float) -> float:
-    """Turn the trips from the cursor on into the walker's plan. Return its span, but stop once over the limit."""
+    """Turn the transports from the cursor on into the walker's plan. Return its span, but stop once over the limit."""
     resources = walker.trial
     copy_records(walker.front, resources)
-    for slot in range(cursor, len(walker.trips)):
-        laid = _lay_trip(instance, walker, slot, resources, laid)
+    for slot in range(cursor, len(walker.transports)):
+        laid = _lay_transport(instance, walker, slot, resources, laid)
         if laid.span > limit:
             return laid.span
     for machine in range(instance.first_vehicle):

@@ -50,15 +50,15 @@ SMALL_IN_FULL = replace(IN_FULL, temperature=(0.2, 0.015), driving_slack=1.5)
 
 def stages(instance: Instance, plan: Plan, effort: float) -> list[Stage]:
     """`effort` is the iterations that one chain gets for each task."""
-    task, trip = _mean_durations(plan)
+    task, transport = _mean_durations(plan)
     has_tails = not (instance.energy.limited or instance.has_penalties)
     if len(plan.order) <= SMALL:
-        # What is left to gain at the end is of the size of a trip, however long the operations are.
-        fine = min(task, max(0.1 * task, trip))
+        # What is left to gain at the end is of the size of a transport, however long the operations are.
+        fine = min(task, max(0.1 * task, transport))
         if has_tails:
             return [COARSE.scaled(task, task, (task * fine) ** 0.5), POLISH.scaled(task, fine, fine)]
         return [SMALL_IN_FULL.scaled(task, task, task)]
-    unit, heat = max(0.3 * task, trip), min(1.0, max(LEAST_HEAT, (effort / FULL_EFFORT) ** 0.5))
+    unit, heat = max(0.3 * task, transport), min(1.0, max(LEAST_HEAT, (effort / FULL_EFFORT) ** 0.5))
     # The more vehicles share the work, the less one move can change the makespan.
     share = unit * (2 / max(2, instance.first_charger - instance.first_vehicle)) ** 0.5
     return [(SOFT if has_tails else IN_FULL).scaled(unit, share * heat, share * heat**0.5)]
@@ -70,8 +70,10 @@ def chain_length(tasks: int) -> float:
 
 
 def _mean_durations(plan: Plan) -> tuple[float, float]:
-    """Of all tasks, and of the trips."""
+    """Of all tasks, and of the transports."""
     tasks = plan.tasks[plan.order]
     tasks = tasks[tasks["resource"] != NO_RESOURCE]
-    trips = tasks["duration"][tasks["is_trip"]]
-    return float(tasks["duration"].mean()) if tasks["duration"].any() else 1.0, float(trips.sum()) / max(1, len(trips))
+    transports = tasks["duration"][tasks["is_transport"]]
+    return float(tasks["duration"].mean()) if tasks["duration"].any() else 1.0, float(transports.sum()) / max(
+        1, len(transports)
+    )

@@ -103,7 +103,7 @@ def enforce_arcs(
     """Order the window so that each of three new (earlier, later) arcs holds, and say if that is possible.
 
     A task is held back until its earlier one is placed, and with it whatever follows it in its job or
-    in its run of trips; if `rigid`, on its machine too.
+    in its run of transports; if `rigid`, on its machine too.
     """
     tasks, (placed, last) = plan.tasks, window
     (awaited_1, later_1), (awaited_2, later_2), (awaited_3, later_3) = arcs
@@ -121,7 +121,7 @@ def enforce_arcs(
             waits |= (number == later_3) & (awaited_3 != NO_TASK)
             if freed | waits | (draft.job_marks[task.job] == stamp) | (draft.resource_marks[run] == stamp):
                 draft.job_marks[task.job] = stamp
-                if task.resource != NO_RESOURCE and (rigid or task.is_trip):
+                if task.resource != NO_RESOURCE and (rigid or task.is_transport):
                     draft.resource_marks[run] = stamp
                 draft.held_back[held] = number
                 held += 1

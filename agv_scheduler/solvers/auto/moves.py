@@ -18,12 +18,12 @@ from agv_scheduler.solvers.auto.draft import (
 from agv_scheduler.solvers.auto.walker import Walker
 from agv_scheduler.solvers.core.arrays import BEST_CHARGER, CHARGE_IF_NEEDED, CHARGE_NEVER, NO_RESOURCE, Array, Instance
 from agv_scheduler.solvers.core.random import below, geometric, uniform
-from agv_scheduler.solvers.core.timing import assign_operation, assign_trip, job_end_mark, resource_end_mark
+from agv_scheduler.solvers.core.timing import assign_operation, assign_transport, job_end_mark, resource_end_mark
 
 MACHINE_CHANCE, CHARGE_CHANCE, EXCHANGE_CHANCE = 0.27, 0.05, 0.52
 
 # Spreads of `geometric`, for the lengths of blocks and for how far ahead the other vehicle's block lies.
-TRIP_BLOCK, OPERATION_BLOCK, EXCHANGE_BLOCK, EXCHANGE_OFFSET = 1.6, 0.85, 2.3, 1.1
+TRANSPORT_BLOCK, OPERATION_BLOCK, EXCHANGE_BLOCK, EXCHANGE_OFFSET = 1.6, 0.85, 2.3, 1.1
 
 TAIL_EXCHANGES = 6  # in as many exchanges as the plan has tasks
 
@@ -33,14 +33,14 @@ def propose(instance: Instance, walker: Walker, cursor: int, allowance: float) -
     tasks, rng = walker.plan.tasks, walker.rng
     walker.draft.counters[SAVED] = 0
     task = tasks[walker.plan.order[cursor]]
-    if task.is_trip and tasks[task.after].choices > 1 and uniform(rng) < MACHINE_CHANCE:
+    if task.is_transport and tasks[task.after].choices > 1 and uniform(rng) < MACHINE_CHANCE:
         return change_machine(instance, walker, cursor, allowance)
     if task.resource == NO_RESOURCE or task.on_board:
         return NO_MOVE
-    if task.is_trip and instance.energy.limited and uniform(rng) < CHARGE_CHANCE:
+    if task.is_transport and instance.energy.limited and uniform(rng) < CHARGE_CHANCE:
         return change_charge(instance, walker, cursor)
-    if task.is_trip and instance.first_charger - instance.first_vehicle > 1 and uniform(rng) < EXCHANGE_CHANCE:
-        return exchange_trips(instance, walker, cursor, allowance)
+    if task.is_transport and instance.first_charger - instance.first_vehicle > 1 and uniform(rng) < EXCHANGE_CHANCE:
+        return exchange_transports(instance, walker, cursor, allowance)
     return swap_blocks(instance, walker, cursor, allowance)
 
 
@@ -56,7 +56,7 @@ def _skip(walker: Walker, number: int, count: int) -> int:
 
 @inline_kernel
 def _splice(instance: Instance, tasks: Array, place: int, first: int, last: int, onward: int) -> float:
-    """The empty driving from `place` into a block of trips and on to the next. Without a block, straight there."""
+    """The empty driving from `place` into a block of transports and on to the next. Without a block, straight there."""
     if last == NO_TASK:
         return float(instance.travel[place, tasks[onward].origin])
     return float(
@@ -68,7 +68,7 @@ def _splice(instance: Instance, tasks: Array, place: int, first: int, last: int,
 def swap_blocks(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     """Swap two neighbouring blocks of tasks on the machine or vehicle of the task at the cursor."""
     tasks, timings, rng, first = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
-    spread = TRIP_BLOCK if tasks[first].is_trip else OPERATION_BLOCK
+    spread = TRANSPORT_BLOCK if tasks[first].is_transport else OPERATION_BLOCK
     first_end = _skip(walker, first, geometric(rng, spread))
     second = timings[first_end].next
     if second == resource_end_mark(tasks):
@@ -94,8 +94,8 @@ def _hand_over(walker: Walker, first: int, last: int, vehicle: int) -> None:
 
 
 @inline_kernel
-def exchange_trips(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
-    """Exchange the block of trips at the cursor with a block of another vehicle. One block may be empty."""
+def exchange_transports(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
+    """Exchange the block of transports at the cursor with a block of another vehicle. One block may be empty."""
     tasks, timings, rng, ours = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
     own, count = tasks[ours].resource, len(walker.plan.order)
     other = instance.first_vehicle + below(rng, instance.first_charger - instance.first_vehicle - 1)
@@ -135,13 +135,13 @@ def exchange_trips(instance: Instance, walker: Walker, cursor: int, allowance: f
 
 
 @inline_kernel
-def _refresh_trip(instance: Instance, walker: Walker, trip: int) -> float:
-    """Fit the trip to its new ends, and return how much longer it has become."""
-    task = walker.plan.tasks[trip]
+def _refresh_transport(instance: Instance, walker: Walker, transport: int) -> float:
+    """Fit the transport to its new ends, and return how much longer it has become."""
+    task = walker.plan.tasks[transport]
     vehicle, before = task.resource, task.duration
     if vehicle == NO_RESOURCE or (not task.on_board and below(walker.rng, 8) == 0):
         vehicle = instance.first_vehicle + below(walker.rng, instance.first_charger - instance.first_vehicle)
-    assign_trip(instance, walker.plan.tasks, trip, vehicle)
+    assign_transport(instance, walker.plan.tasks, transport, vehicle)
     return float(task.duration - before)
 
 
@@ -171,28 +171,28 @@ def _added_approaches(instance: Instance, walker: Walker, cursor: int, last: int
 
 @inline_kernel
 def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
-    """Send the trip at the cursor to another machine. The job's next operations may follow it there."""
+    """Send the transport at the cursor to another machine. The job's next operations may follow it there."""
     tasks, timings, draft, rng = walker.plan.tasks, walker.timings, walker.draft, walker.rng
-    trip = walker.plan.order[cursor]
-    first = operation = tasks[trip].after
+    transport = walker.plan.order[cursor]
+    first = operation = tasks[transport].after
     choice = tasks[first].first_choice + below(rng, tasks[first].choices - 1)
     if instance.choices[choice].resource == tasks[first].resource:
         choice = tasks[first].first_choice + tasks[first].choices - 1
     machine, added, saving, last = instance.choices[choice].resource, 0.0, 0.0, cursor
     while choice >= 0:
-        save(draft, tasks, trip)
+        save(draft, tasks, transport)
         save(draft, tasks, operation)
         saving += tasks[operation].price - instance.choices[choice].price
         assign_operation(instance, tasks, operation, choice)
-        added += _refresh_trip(instance, walker, trip)
-        trip, last, choice = tasks[operation].after, int(timings[operation].position), -1
-        if trip != job_end_mark(tasks) and below(rng, 2) == 0:
-            operation = tasks[trip].after
+        added += _refresh_transport(instance, walker, transport)
+        transport, last, choice = tasks[operation].after, int(timings[operation].position), -1
+        if transport != job_end_mark(tasks) and below(rng, 2) == 0:
+            operation = tasks[transport].after
             choice = _choice_on(instance, tasks[operation], machine)
-    if trip != job_end_mark(tasks):
-        save(draft, tasks, trip)
-        added += _refresh_trip(instance, walker, trip)
-        last = int(timings[trip].position)
+    if transport != job_end_mark(tasks):
+        save(draft, tasks, transport)
+        added += _refresh_transport(instance, walker, transport)
+        last = int(timings[transport].position)
     # A cheaper machine may be worth a longer way, which all vehicles share.
     allowance += max(0.0, saving) * (instance.first_charger - instance.first_vehicle)
     if added > 2 * allowance or added + _added_approaches(instance, walker, cursor, last) > allowance:
@@ -207,11 +207,11 @@ def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: f
 
 @inline_kernel
 def change_charge(instance: Instance, walker: Walker, cursor: int) -> int:
-    """Change whether, where or how far the vehicle charges before the trip at the cursor."""
-    tasks, draft, rng, trip = walker.plan.tasks, walker.draft, walker.rng, walker.plan.order[cursor]
-    task, later, kind = tasks[trip], _skip(walker, trip, 1 + geometric(rng, 1.5)), below(rng, 6)
-    charges = walker.stops[trip].charger != NO_RESOURCE
-    save(draft, tasks, trip)
+    """Change whether, where or how far the vehicle charges before the transport at the cursor."""
+    tasks, draft, rng, transport = walker.plan.tasks, walker.draft, walker.rng, walker.plan.order[cursor]
+    task, later, kind = tasks[transport], _skip(walker, transport, 1 + geometric(rng, 1.5)), below(rng, 6)
+    charges = walker.stops[transport].charger != NO_RESOURCE
+    save(draft, tasks, transport)
     if kind < 2 and task.charge != tasks[later].charge:
         save(draft, tasks, later)
         task.charge, tasks[later].charge = tasks[later].charge, task.charge

@@ -16,7 +16,7 @@ def link_window(instance: Instance, walker: Walker, first: int, last: int) -> No
         following = trial[task.resource].next
         timings[following].approach = onward = instance.travel[task.target, tasks[following].origin]
         timing.position, timing.resource, timing.next, timing.approach = position, task.resource, following, 0.0
-        walker.driving_from[position] = walker.driving_from[position + 1] + onward + task.duration * task.is_trip
+        walker.driving_from[position] = walker.driving_from[position + 1] + onward + task.duration * task.is_transport
         trial[task.resource].next = number
         trial[NO_RESOURCE].next = resource_end_mark(tasks)
     for number in range(len(trial)):

@@ -52,7 +52,7 @@ def weigh_tails(walker: Walker, links: Array, first: int, last: int) -> None:
 def weigh_task(instance: Instance, task: Array, timing: Array, before: Array, resources: Array, links: Array) -> float:
     """Extend all paths by this task. Return the driving time that it adds."""
     resource = resources[task.resource]
-    driving = instance.travel[resource.place, task.origin] + task.duration * task.is_trip
+    driving = instance.travel[resource.place, task.origin] + task.duration * task.is_transport
     timing.end = resource.free = (before.end + resource.free * links[resource.place, task.origin]) * task.weight
     resource.place = task.target
     resources[NO_RESOURCE].free = 0.0

@@ -27,7 +27,7 @@ class Climate(NamedTuple):
 class Walker(NamedTuple):
     """`front` is the state of the resources at the cursor, and `trial` its scratch copy.
 
-    `trips`, `exceptions` and `least_tails` serve the coarse search.
+    `transports`, `exceptions` and `least_tails` serve the coarse search.
     """
 
     plan: Plan
@@ -41,7 +41,7 @@ class Walker(NamedTuple):
     driving_from: Array
     sort_keys: Array
     draft: Draft
-    trips: Array
+    transports: Array
     exceptions: Array
     least_tails: Array
     rng: Array
@@ -51,7 +51,7 @@ class Walker(NamedTuple):
 
     def take_over(self, other: "Walker") -> None:
         self.plan.tasks[:], self.plan.order[:] = other.plan
-        self.trips[:], self.exceptions[:] = other.trips, other.exceptions
+        self.transports[:], self.exceptions[:] = other.transports, other.exceptions
 
 
 def new_walker(instance: Instance, plan: Plan, rng: Array, driving_cost: float) -> Walker:
@@ -68,7 +68,7 @@ def new_walker(instance: Instance, plan: Plan, rng: Array, driving_cost: float) 
         driving_from=np.zeros(size),
         sort_keys=np.zeros(size),
         draft=new_draft(instance, plan),
-        trips=plan.order[plan.tasks["is_trip"][plan.order]],
+        transports=plan.order[plan.tasks["is_transport"][plan.order]],
         exceptions=np.zeros(size, np.int8),
         least_tails=work_left(instance, plan)[plan.tasks["after"]],
         rng=rng,

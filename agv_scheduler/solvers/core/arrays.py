@@ -1,6 +1,6 @@
 """A problem and a plan as flat arrays.
 
-A job is a chain of tasks: a trip, an operation, a trip, and so on. Each task needs one resource, a
+A job is a chain of tasks: a transport, an operation, a transport, and so on. Each task needs one resource, a
 vehicle or a machine. A plan gives each task its resource and puts all tasks in one list, which
 fixes the order on every resource. Any list that keeps the job chains in order can be executed.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 Array = Any  # Numba's record arrays have attribute access, which NumPy's stubs cannot express.
 
-NO_RESOURCE = 0  # Used by a trip that goes nowhere. It is never busy.
+NO_RESOURCE = 0  # Used by a transport that goes nowhere. It is never busy.
 NOWHERE = 0  # A place at no distance from any other. Machines use it, so that all tasks are timed alike.
 UNREACHABLE = 1e9
 NEVER = -1e18
@@ -34,10 +34,10 @@ TASK = np.dtype(
         ("job", "i4"),
         ("first_choice", "i4"),
         ("choices", "i4"),
-        ("charge", "f8"),  # before a trip
+        ("charge", "f8"),  # before a transport
         ("charger", "i4"),
         ("place", "i4"),  # where the job is once this task is over
-        ("is_trip", "?"),
+        ("is_transport", "?"),
         ("on_board", "?"),  # the job has been picked already
         ("price", "f4"),  # of its energy and cost, in units of time
     ],
@@ -69,7 +69,7 @@ class Instance(NamedTuple):
     """Resources are numbered: `NO_RESOURCE`, the machines, the vehicles, the chargers.
 
     `escape` is the charge needed to get from each place to a charger. The first `pinned` tasks of
-    every plan are the trips of jobs already on board. `has_penalties` means due times, prices or a flow cost.
+    every plan are the transports of jobs already on board. `has_penalties` means due times, prices or a flow cost.
     """
 
     travel: Array

@@ -6,7 +6,7 @@ from agv_scheduler.compiled import inline_kernel, kernel
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, STOP, TIMING, Array, Instance, Plan, Totals
 from agv_scheduler.solvers.core.timing import (
     assign_operation,
-    assign_trip,
+    assign_transport,
     job_end_mark,
     must_charge,
     needs_vehicle,
@@ -34,7 +34,7 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
         job = _next_job(instance, tasks, waiting, timings, resources, hints, remaining, rule)
         number = waiting[job]
         task = tasks[number]
-        if task.is_trip:
+        if task.is_transport:
             ready = timings[task.before].end
             if task.after != job_end_mark(tasks):
                 hinted = hints[task.after].resource
@@ -44,7 +44,7 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
             vehicle = hints[number].resource
             if vehicle == NO_RESOURCE and needs_vehicle(tasks, number):
                 vehicle = nearest_free_vehicle(instance, tasks[task.before].place, ready, resources)
-            assign_trip(instance, tasks, number, vehicle)
+            assign_transport(instance, tasks, number, vehicle)
             if instance.energy.limited and task.resource != NO_RESOURCE and np.isnan(hints[number].start):
                 low = resources[vehicle].level < charge_below or must_charge(instance, task, ready, resources[vehicle])
                 task.charge = 1.0 if low else 0.0
@@ -61,7 +61,7 @@ def work_left(instance: Instance, plan: Plan) -> Array:
     work = np.zeros(len(plan.tasks))
     for number in range(len(plan.order) - 1, -1, -1):
         task = plan.tasks[number]
-        shortest = 0.0 if task.is_trip else np.inf
+        shortest = 0.0 if task.is_transport else np.inf
         for choice in range(task.first_choice, task.first_choice + task.choices):
             shortest = min(shortest, instance.choices[choice].duration)
         work[number] = shortest + work[task.after]
@@ -95,7 +95,7 @@ def _next_job(
         ready = timings[task.before].end
         start = hints[number].start
         if np.isnan(start):
-            start = max(ready, vehicle_free if task.is_trip else resources[task.resource].free)
+            start = max(ready, vehicle_free if task.is_transport else resources[task.resource].free)
         if best >= 0 and start > best_key[0]:
             continue
         rank = ready
@@ -105,7 +105,7 @@ def _next_job(
             rank = remaining[number]
         elif rule == SHORTEST_NEXT:
             rank = remaining[number] - remaining[tasks[task.after].after]
-        elif rule == NEAREST_PICKUP and task.is_trip:
+        elif rule == NEAREST_PICKUP and task.is_transport:
             rank = instance.travel[vehicle_place, tasks[task.before].place]
         elif rule == EARLIEST_DUE:
             rank = min(instance.jobs[job].due, 1e12) + remaining[number] * 1e-3

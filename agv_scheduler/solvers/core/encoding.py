@@ -29,7 +29,7 @@ from agv_scheduler.solvers.core.arrays import (
 from agv_scheduler.solvers.core.construct import HINT, construct
 from agv_scheduler.solvers.core.timing import time_plan
 
-TaskKey = tuple[str, int, bool]  # job, operation index, is a trip
+TaskKey = tuple[str, int, bool]  # job, operation index, is a transport
 
 
 class Encoding:
@@ -69,10 +69,10 @@ class Encoding:
         rows, charged = plan.tasks[["resource", "origin", "target"]].tolist(), stops.tolist()
         operations, transports, charges = [], [], []
         for number in plan.order.tolist():
-            job, index, is_trip = self.keys[number]
+            job, index, is_transport = self.keys[number]
             resource, origin, target = rows[number]
             name, start, end = self.resources[resource], starts[number], ends[number]
-            if not is_trip:
+            if not is_transport:
                 operations.append(Operation(job, index, name, start, end))
             elif resource != NO_RESOURCE:
                 transports.append(Transport(job, index, name, self.places[origin], self.places[target], start, end))
@@ -98,7 +98,7 @@ class Encoding:
         tasks = np.zeros(count + jobs + 2, TASK)
         real, starts = tasks[:count], tasks[count:-2]
         columns = np.array(rows, np.int32).reshape(-1, 5).T
-        real["job"], real["first_choice"], real["choices"], real["place"], real["is_trip"] = columns
+        real["job"], real["first_choice"], real["choices"], real["place"], real["is_transport"] = columns
         tasks["charger"], tasks["after"] = BEST_CHARGER, len(tasks) - 1
         numbers, job_of = np.arange(count), real["job"]
         first, last = np.diff(job_of, prepend=-1) != 0, np.diff(job_of, append=jobs) != 0
@@ -160,11 +160,11 @@ class Encoding:
         for charge in sorted(earlier.charges, key=lambda charge: -charge.start):
             charges[charge.vehicle].append(charge)
         charge_before = {}
-        for rank, trip in enumerate(sorted(earlier.transports, key=lambda trip: trip.pickup)):
-            start = _sort_key(trip.pickup, trip.dropoff, rank)
-            said[trip.job, trip.index, True] = start, self._vehicle.get(trip.vehicle, NO_RESOURCE)
-            while charges[trip.vehicle] and charges[trip.vehicle][-1].end <= trip.pickup + 1e-6:
-                charge_before[trip.job, trip.index, True] = charges[trip.vehicle].pop()
+        for rank, transport in enumerate(sorted(earlier.transports, key=lambda transport: transport.pickup)):
+            start = _sort_key(transport.pickup, transport.dropoff, rank)
+            said[transport.job, transport.index, True] = start, self._vehicle.get(transport.vehicle, NO_RESOURCE)
+            while charges[transport.vehicle] and charges[transport.vehicle][-1].end <= transport.pickup + 1e-6:
+                charge_before[transport.job, transport.index, True] = charges[transport.vehicle].pop()
         hints = np.array([said.get(key, (math.nan, NO_RESOURCE)) for key in self.keys], HINT)
         carried = self.blank.tasks["on_board"][: len(hints)]
         hints[carried] = self.carriers[carried]

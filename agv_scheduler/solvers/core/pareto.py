@@ -53,7 +53,7 @@ def objectives(instance: Instance, plan: Plan, totals: Totals, rates: Rates) -> 
         places[task.resource] = task.target
         energy += rates.energy[task.resource] * task.duration
         cost += rates.cost[task.resource] * task.duration
-        carrying, tardiness = carrying + task.duration * task.is_trip, tardiness - task.price
+        carrying, tardiness = carrying + task.duration * task.is_transport, tardiness - task.price
     fleet = driven[instance.first_vehicle : instance.first_charger]
     time = costs.SPAN_SHARE * (totals.span + tardiness) + (costs.BALANCE_SHARE * fleet.std() if len(fleet) else 0.0)
     energy += rates.loaded * carrying + rates.empty * (totals.driving - carrying)

@@ -50,15 +50,15 @@ def rewind(instance: Instance, plan: Plan, timings: Array, resources: Array) -> 
 
 
 @inline_kernel
-def needs_vehicle(tasks: Array, trip: int) -> bool:
-    return bool(tasks[trip].on_board or tasks[tasks[trip].before].place != tasks[trip].place)
+def needs_vehicle(tasks: Array, transport: int) -> bool:
+    return bool(tasks[transport].on_board or tasks[tasks[transport].before].place != tasks[transport].place)
 
 
 @inline_kernel
-def assign_trip(instance: Instance, tasks: Array, trip: int, vehicle: int) -> None:
-    """Give the trip to the vehicle, or to none if the job is already where it has to be."""
-    task = tasks[trip]
-    if needs_vehicle(tasks, trip):
+def assign_transport(instance: Instance, tasks: Array, transport: int, vehicle: int) -> None:
+    """Give the transport to the vehicle, or to none if the job is already where it has to be."""
+    task = tasks[transport]
+    if needs_vehicle(tasks, transport):
         task.resource, task.origin, task.target = vehicle, tasks[task.before].place, task.place
         task.duration = instance.travel[task.origin, task.target] + instance.handling * (1 if task.on_board else 2)
     else:
@@ -68,7 +68,7 @@ def assign_trip(instance: Instance, tasks: Array, trip: int, vehicle: int) -> No
 
 @inline_kernel
 def assign_operation(instance: Instance, tasks: Array, operation: int, choice: int) -> None:
-    """Choose the machine. The trips on both sides must be assigned again afterwards."""
+    """Choose the machine. The transports on both sides must be assigned again afterwards."""
     task, chosen = tasks[operation], instance.choices[choice]
     task.resource, task.duration, task.place = chosen.resource, chosen.duration, chosen.place
     tasks[task.before].place, task.price = chosen.place, chosen.price
@@ -84,12 +84,12 @@ def advance(instance: Instance, tasks: Array, number: int, timings: Array, resou
     timings[number].end = resource.free = end
     resource.place = task.target
     resources[NO_RESOURCE].free = NEVER
-    return float(approach + task.duration * task.is_trip)
+    return float(approach + task.duration * task.is_transport)
 
 
 @inline_kernel
 def charge_after(instance: Instance, task: Array, ready: float, place: int, free: float, level: float) -> float:
-    """The charge left after the trip, for a vehicle that sets out from `place` at time `free`."""
+    """The charge left after the transport, for a vehicle that sets out from `place` at time `free`."""
     energy, approach = instance.energy, instance.travel[place, task.origin]
     waiting = max(0.0, ready - free - approach)
     return float(level - energy.empty * approach - energy.idle * waiting - energy.loaded * task.duration)
@@ -103,7 +103,7 @@ def must_charge(instance: Instance, task: Array, ready: float, vehicle: Array) -
 
 @inline_kernel
 def best_charger(instance: Instance, task: Array, resources: Array) -> int:
-    """The charger that delays the trip least, preferring those in reach from which the trip can be made."""
+    """The charger that delays the transport least, preferring those in reach from which the transport can be made."""
     vehicle, energy = resources[task.resource], instance.energy
     best, soonest = instance.first_charger, 1e300
     for number in range(instance.first_charger, len(resources)):
@@ -119,7 +119,7 @@ def best_charger(instance: Instance, task: Array, resources: Array) -> int:
 
 @inline_kernel
 def visit_charger(instance: Instance, task: Array, ready: float, resources: Array, stop: Array) -> tuple[float, float]:
-    """Charge to the task's level, or more if the trip needs it or the job is not ready.
+    """Charge to the task's level, or more if the transport needs it or the job is not ready.
 
     Record the stop, and return the driving time and the deficit on the way there.
     """

@@ -14,7 +14,7 @@ from agv_scheduler.model.problem import OpenJob, Problem
 from agv_scheduler.model.schedule import Operation, Schedule, Transport
 
 Key = tuple[str, int]
-Node = Key | str  # a trip, or the start of a vehicle
+Node = Key | str  # a transport, or the start of a vehicle
 PRIORITY_SCALE = 1000
 
 
@@ -30,7 +30,7 @@ class _Operation:
 
 
 @dataclass(frozen=True)
-class _Trip:
+class _Transport:
     """`origins` and `targets` map each possible place to the literal that chooses it."""
 
     start: Any
@@ -60,7 +60,7 @@ class Model:
         self._horizon = math.ceil(horizon * scale)
         self._true = self.cp.new_constant(1)
         self._operations: dict[Key, _Operation] = {}
-        self._trips: dict[Key, _Trip] = {}
+        self._transports: dict[Key, _Transport] = {}
         self._arcs: dict[tuple[Node, Node], Any] = {}
         self._on_machine: dict[str, list[Any]] = defaultdict(list)
         self._on_vehicles: list[Any] = []
@@ -87,16 +87,16 @@ class Model:
             tour += [vehicle, *((t.job, t.index) for t in schedule.transports if t.vehicle == vehicle)]
         driven = set(pairwise(tour + tour[:1]))
         hints |= {arc.index: (arc, ends in driven) for ends, arc in self._arcs.items()}
-        for trip in schedule.transports:
-            start = self._trips[trip.job, trip.index].start
-            hints[start.index] = start, self._ticks(trip.pickup)
+        for transport in schedule.transports:
+            start = self._transports[transport.job, transport.index].start
+            hints[start.index] = start, self._ticks(transport.pickup)
         for variable, value in hints.values():
             self.cp.add_hint(variable, int(value))
 
     def read(self, solver: Any) -> Schedule:
         """The solver's choices and order, for a warm start that puts in the exact times."""
 
-        def times(variables: _Operation | _Trip) -> tuple[float, float]:
+        def times(variables: _Operation | _Transport) -> tuple[float, float]:
             return solver.value(variables.start) / self._scale, solver.value(variables.end) / self._scale
 
         operations = [
@@ -108,7 +108,7 @@ class Model:
         for vehicle in self._problem.vehicles:
             node = following.get(vehicle, vehicle)
             while isinstance(node, tuple):
-                transports.append(Transport(*node, vehicle, "", "", *times(self._trips[node])))
+                transports.append(Transport(*node, vehicle, "", "", *times(self._transports[node])))
                 node = following[node]
         return Schedule(0.0, tuple(operations), tuple(transports))
 
@@ -134,10 +134,10 @@ class Model:
                 interval = self.cp.new_optional_fixed_size_interval_var(operation.start, durations[name], on, "")
                 self._on_machine[name].append(interval)
             targets = {place: self._any_of(literals) for place, literals in at_place.items()}
-            self.cp.add(operation.start >= self._add_trip(job, index, ready, origins, targets))
+            self.cp.add(operation.start >= self._add_transport(job, index, ready, origins, targets))
             ready, origins = operation.end, targets
         if (sink := self._problem.exit_of(job)) is not None:
-            return self._add_trip(job, job.done + len(job.operations), ready, origins, {sink: self._true})
+            return self._add_transport(job, job.done + len(job.operations), ready, origins, {sink: self._true})
         return ready
 
     def _any_of(self, exclusive: list[Any]) -> Any:
@@ -147,7 +147,9 @@ class Model:
         self.cp.add(literal == sum(exclusive))
         return literal
 
-    def _add_trip(self, job: OpenJob, index: int, ready: Any, origins: dict[str, Any], targets: dict[str, Any]) -> Any:
+    def _add_transport(
+        self, job: OpenJob, index: int, ready: Any, origins: dict[str, Any], targets: dict[str, Any]
+    ) -> Any:
         """Return when the job is at the target."""
         carrier = job.carrier if index == job.done else None
         handling = self._problem.handling_time * (1 if carrier else 2)
@@ -163,52 +165,56 @@ class Model:
         for side, literals in enumerate((origins, targets)):
             for place, literal in literals.items():
                 self.cp.add(sum(on for pair, on in pairs.items() if pair[side] == place) == literal)
-        trip = _Trip(self._time(), self._time(), self.cp.new_bool_var(""), origins, targets, carrier)
+        transport = _Transport(self._time(), self._time(), self.cp.new_bool_var(""), origins, targets, carrier)
         duration = self._time()
-        self.cp.add(trip.made == sum(pairs[pair] for pair in moves))
+        self.cp.add(transport.made == sum(pairs[pair] for pair in moves))
         self.cp.add(duration == sum(time * pairs[pair] for pair, time in moves.items()))
-        self.cp.add(trip.start >= ready)
-        self._on_vehicles.append(self.cp.new_interval_var(trip.start, duration, trip.end, ""))
-        self._trips[job.id, index] = trip
-        return trip.end
+        self.cp.add(transport.start >= ready)
+        self._on_vehicles.append(self.cp.new_interval_var(transport.start, duration, transport.end, ""))
+        self._transports[job.id, index] = transport
+        return transport.end
 
-    def _approach(self, place: str, trip: _Trip) -> Any:
+    def _approach(self, place: str, transport: _Transport) -> Any:
         number = self._problem.place_number
-        return sum(self._ticks(self._empty_travel[number[place], number[to]]) * on for to, on in trip.origins.items())
+        return sum(
+            self._ticks(self._empty_travel[number[place], number[to]]) * on for to, on in transport.origins.items()
+        )
 
     def _add_vehicles(self) -> None:
-        """The circuit runs through each vehicle's start, then its trips, then the next vehicle's start."""
+        """The circuit runs through each vehicle's start, then its transports, then the next vehicle's start."""
         names = list(self._problem.vehicles)
-        loaded = {trip.carrier for trip in self._trips.values()}
+        loaded = {transport.carrier for transport in self._transports.values()}
         for name, following in zip(names, names[1:] + names[:1], strict=True):
             vehicle = self._problem.vehicles[name]
             if name not in loaded:
                 self._arc(name, following)
-            for key, trip in self._trips.items():
+            for key, transport in self._transports.items():
                 self._arc(key, following)
-                if trip.carrier == (name if name in loaded else None):
-                    earliest = self._ticks(vehicle.free_at) + self._approach(vehicle.place, trip)
-                    self.cp.add(trip.start >= earliest).only_enforce_if(self._arc(name, key))
-        for key, trip in self._trips.items():
+                if transport.carrier == (name if name in loaded else None):
+                    earliest = self._ticks(vehicle.free_at) + self._approach(vehicle.place, transport)
+                    self.cp.add(transport.start >= earliest).only_enforce_if(self._arc(name, key))
+        for key, transport in self._transports.items():
             if self._out_of_time():
                 raise OutOfTimeError
-            if trip.carrier:
+            if transport.carrier:
                 continue
-            approaches = {place: self._approach(place, trip) for place in self._problem.places}
-            for earlier_key, earlier in self._trips.items():
+            approaches = {place: self._approach(place, transport) for place in self._problem.places}
+            for earlier_key, earlier in self._transports.items():
                 if earlier_key[0] != key[0] or earlier_key[1] < key[1]:
                     arc = self._arc(earlier_key, key)
-                    self.cp.add(trip.start >= earlier.end).only_enforce_if(arc)
+                    self.cp.add(transport.start >= earlier.end).only_enforce_if(arc)
                     for place, there in earlier.targets.items():
-                        self.cp.add(trip.start >= earlier.end + approaches[place]).only_enforce_if([arc, there])
-        nodes: list[Node] = [*names, *self._trips]
+                        self.cp.add(transport.start >= earlier.end + approaches[place]).only_enforce_if([arc, there])
+        nodes: list[Node] = [*names, *self._transports]
         number = {node: count for count, node in enumerate(nodes)}
-        skipped = [(number[key], number[key], ~trip.made) for key, trip in self._trips.items()]
+        skipped = [(number[key], number[key], ~transport.made) for key, transport in self._transports.items()]
         self.cp.add_circuit([(number[tail], number[head], arc) for (tail, head), arc in self._arcs.items()] + skipped)
         self.cp.add_cumulative(self._on_vehicles, [1] * len(self._on_vehicles), len(names))
         if len(names) == 1 and not loaded & set(names):
-            for trip in self._trips.values():  # An idle vehicle's loop must not let the trips form a circuit alone.
-                self.cp.add_implication(trip.made, ~self._arcs[names[0], names[0]])
+            for (
+                transport
+            ) in self._transports.values():  # An idle vehicle's loop must not let the transports form a circuit alone.
+                self.cp.add_implication(transport.made, ~self._arcs[names[0], names[0]])
 
     def _arc(self, tail: Node, head: Node) -> Any:
         self._arcs[tail, head] = self.cp.new_bool_var("")

@@ -1,6 +1,6 @@
 """Turns a chromosome into a plan, by the shared timing rules.
 
-A stage is a trip and the operation that it feeds; the trip to the sink is a stage too. A chromosome
+A stage is a transport and the operation that it feeds; the transport to the sink is a stage too. A chromosome
 has three rows of one gene per stage. In `SEQUENCE`, the k-th mention of a job stands for its k-th stage.
 """
 
@@ -14,7 +14,7 @@ from agv_scheduler.solvers.core.construct import choose_machine, nearest_free_ve
 from agv_scheduler.solvers.core.encoding import Encoding
 from agv_scheduler.solvers.core.timing import (
     assign_operation,
-    assign_trip,
+    assign_transport,
     copy_records,
     must_charge,
     needs_vehicle,
@@ -28,7 +28,14 @@ FROM_GENES, EARLIEST_PICKUP, NEAREST, LEAST_LOAD = range(4)  # ways to choose a 
 BEST_SCORE, DECODES = range(2)
 
 STAGE = np.dtype(
-    [("job", "i4"), ("trip", "i4"), ("first_choice", "i4"), ("choices", "i4"), ("carrier", "i4"), ("position", "i4")],
+    [
+        ("job", "i4"),
+        ("transport", "i4"),
+        ("first_choice", "i4"),
+        ("choices", "i4"),
+        ("carrier", "i4"),
+        ("position", "i4"),
+    ],
     align=True,
 )
 
@@ -64,11 +71,15 @@ class Decoder(NamedTuple):
 
 def new_decoder(encoding: Encoding, rng: Array) -> Decoder:
     instance, tasks = encoding.instance, encoding.blank.tasks
-    trips = np.flatnonzero(tasks["is_trip"])
-    stages = np.zeros(len(trips), STAGE)
-    stages["job"], stages["trip"], stages["carrier"] = tasks["job"][trips], trips, encoding.carriers["resource"][trips]
+    transports = np.flatnonzero(tasks["is_transport"])
+    stages = np.zeros(len(transports), STAGE)
+    stages["job"], stages["transport"], stages["carrier"] = (
+        tasks["job"][transports],
+        transports,
+        encoding.carriers["resource"][transports],
+    )
     for key in ("first_choice", "choices"):
-        stages[key] = tasks[key][tasks["after"][trips]]
+        stages[key] = tasks[key][tasks["after"][transports]]
     first_stage = np.searchsorted(stages["job"], np.arange(len(instance.jobs))).astype(np.int32)
     docks = np.concatenate([instance.choices["place"], tasks["place"]])
     threshold = instance.energy.reserve + instance.escape[docks][instance.escape[docks] < 1].max()
@@ -94,14 +105,14 @@ def new_decoder(encoding: Encoding, rng: Array) -> Decoder:
 def genes_of(decoder: Decoder, plan: Plan, by_position: bool = False) -> Array:
     """The chromosome that is nearest to a plan."""
     stages, tasks = decoder.stages, plan.tasks
-    in_order = np.argsort(np.argsort(plan.order)[stages["trip"]])
+    in_order = np.argsort(np.argsort(plan.order)[stages["transport"]])
     genes = np.zeros((3, len(stages)), np.int32)
     genes[SEQUENCE] = stages["job"][in_order]
-    for stage, (first, count, trip) in enumerate(stages[["first_choice", "choices", "trip"]].tolist()):
+    for stage, (first, count, transport) in enumerate(stages[["first_choice", "choices", "transport"]].tolist()):
         if count:
             eligible = decoder.instance.choices["resource"][first : first + count]
-            genes[MACHINE, stage] = np.argmax(eligible == tasks["resource"][trip + 1])
-    vehicles = np.maximum(0, tasks["resource"][stages["trip"]] - decoder.instance.first_vehicle)
+            genes[MACHINE, stage] = np.argmax(eligible == tasks["resource"][transport + 1])
+    vehicles = np.maximum(0, tasks["resource"][stages["transport"]] - decoder.instance.first_vehicle)
     genes[VEHICLE] = vehicles[in_order] if by_position else vehicles
     return genes
 
@@ -131,10 +142,12 @@ def decode(decoder: Decoder, genes: Array, rules: Rules) -> Totals:
             decoder.next_stage[genes[SEQUENCE, position]] += 1
         stage = stages[number]
         stage.position = position
-        trip_is_due = (stage.carrier != NO_RESOURCE) == (position < 0)
-        if trip_is_due:
+        transport_is_due = (stage.carrier != NO_RESOURCE) == (position < 0)
+        if transport_is_due:
             _assign(decoder, genes, rules, number)
-        for task in range(stage.trip + (not trip_is_due), stage.trip + 1 + (stage.choices > 0 and position >= 0)):
+        for task in range(
+            stage.transport + (not transport_is_due), stage.transport + 1 + (stage.choices > 0 and position >= 0)
+        ):
             totals = place_task(instance, tasks, task, timings, decoder.resources, decoder.stops, totals)
             order[placed], placed = task, placed + 1
     decoder.status[DECODES] += 1
@@ -149,25 +162,25 @@ def decode(decoder: Decoder, genes: Array, rules: Rules) -> Totals:
 @inline_kernel
 def _assign(decoder: Decoder, genes: Array, rules: Rules, number: int) -> None:
     instance, tasks, resources, stage = decoder.instance, decoder.plan.tasks, decoder.resources, decoder.stages[number]
-    trip = tasks[stage.trip]
-    ready, vehicle = decoder.timings[trip.before].end, stage.carrier
+    transport = tasks[stage.transport]
+    ready, vehicle = decoder.timings[transport.before].end, stage.carrier
     if stage.choices:
         if not rules.machines_from_genes:
-            choice = choose_machine(instance, tasks, trip.after, ready, resources, decoder.loads, NO_RESOURCE)
+            choice = choose_machine(instance, tasks, transport.after, ready, resources, decoder.loads, NO_RESOURCE)
             genes[MACHINE, number] = choice - stage.first_choice
-        assign_operation(instance, tasks, trip.after, stage.first_choice + genes[MACHINE, number])
-    if vehicle == NO_RESOURCE and needs_vehicle(tasks, stage.trip):
+        assign_operation(instance, tasks, transport.after, stage.first_choice + genes[MACHINE, number])
+    if vehicle == NO_RESOURCE and needs_vehicle(tasks, stage.transport):
         slot = stage.position if rules.vehicles_by_position else number
         if rules.vehicles != FROM_GENES:
-            chosen = _vehicle_by(decoder, rules.vehicles, tasks[trip.before].place, ready)
+            chosen = _vehicle_by(decoder, rules.vehicles, tasks[transport.before].place, ready)
             genes[VEHICLE, slot] = chosen - instance.first_vehicle
         vehicle = instance.first_vehicle + genes[VEHICLE, slot]
-    assign_trip(instance, tasks, stage.trip, vehicle)
-    decoder.loads[trip.resource] += trip.duration
-    trip.charge = 0.0
-    if instance.energy.limited and rules.threshold_charging and trip.resource != NO_RESOURCE:
-        own = resources[trip.resource]
-        trip.charge = 1.0 if own.level < decoder.threshold or must_charge(instance, trip, ready, own) else 0.0
+    assign_transport(instance, tasks, stage.transport, vehicle)
+    decoder.loads[transport.resource] += transport.duration
+    transport.charge = 0.0
+    if instance.energy.limited and rules.threshold_charging and transport.resource != NO_RESOURCE:
+        own = resources[transport.resource]
+        transport.charge = 1.0 if own.level < decoder.threshold or must_charge(instance, transport, ready, own) else 0.0
 
 
 @inline_kernel

@@ -24,7 +24,7 @@ def critical_stages(decoder: Decoder) -> Array:
         if timings[each].end >= timings[number].end:
             ties = ties + 1 if timings[each].end == timings[number].end else 1
             number = each if below(decoder.rng, ties) == 0 else number
-    stage_of = np.cumsum(tasks["is_trip"]) - 1
+    stage_of = np.cumsum(tasks["is_transport"]) - 1
     path, length = np.empty(len(order), np.int64), 0
     while NO_TASK < number < len(order):
         if not length or path[length - 1] != stage_of[number]:

@@ -192,7 +192,9 @@ class _SecondStage:
         routed, score = problem.router(problem, request.encoding.decode(plan)[0]), math.inf
         self._iterations += ITERATIONS_PER_ROUTE * len(vehicles)
         if routed and not (problem.battery and validate(problem, routed)):
-            score = problem.value_of(routed) + VEHICLE_COST * len({trip.vehicle for trip in routed.transports})
+            score = problem.value_of(routed) + VEHICLE_COST * len(
+                {transport.vehicle for transport in routed.transports}
+            )
             if self._best is None or score < self._best[0]:
                 self._best = score, plan, routed
             request.progress(request.budget.spent(self._iterations), self._best[0])

@@ -43,12 +43,16 @@ def test_a_plan_is_replaced_only_for_a_notable_gain(tmp_path, slower_by, flips):
     assert run.schedule.operations[0].machine == ("M1" if flips else "M2")
 
 
-def test_real_trip_times_feed_back_into_the_plan(tmp_path):
+def test_real_transport_times_feed_back_into_the_plan(tmp_path):
     durations = []
 
     def note(run):
-        trips = run.schedule.transports[2:] if run.schedule else ()
-        durations.extend(trip.dropoff - trip.pickup for trip in trips if (trip.origin, trip.target) == ("raw", "m1"))
+        transports = run.schedule.transports[2:] if run.schedule else ()
+        durations.extend(
+            transport.dropoff - transport.pickup
+            for transport in transports
+            if (transport.origin, transport.target) == ("raw", "m1")
+        )
 
     jobs = [{"id": f"J{n}", "operations": [{"M1": 5}]} for n in range(15)]
     Outcome(small_plant(jobs=jobs, sink=None), tmp_path, noise=1.0, each_cycle=note).assert_safe_and_finished()
@@ -64,7 +68,7 @@ def test_a_rehearsal_sees_the_queue_at_a_dock_that_the_solver_does_not(tmp_path)
     problem = shop_problem(site, "exit-time")
     points, shut = {place: site.point_of[place] for place in problem.places}, site.network.no_arcs()
     plan = repair(problem, Schedule(0, tuple(Operation(name, 0, "M1", 0, 0) for name in "AB")))
-    assert len({trip.vehicle for trip in plan.schedule.transports}) == 2
+    assert len({transport.vehicle for transport in plan.schedule.transports}) == 2
     assert rehearse(site, points, shut, problem, plan.schedule).makespan > plan.objective + 4
     alone = replace(problem, jobs=problem.jobs[:1])
     plan = repair(alone, Schedule(0))
@@ -76,6 +80,6 @@ def test_a_large_fleet_is_not_sent_to_the_source_all_at_once(tmp_path):
     while not run.schedule:
         run.cycle()
     source = run.site.shop.source
-    pickups = sorted(trip.pickup for trip in run.schedule.transports if trip.origin == source)
+    pickups = sorted(transport.pickup for transport in run.schedule.transports if transport.origin == source)
     assert all(time >= (number - 2) * run.site.turnaround(source) - 1e-6 for number, time in enumerate(pickups))
     assert pickups[-1] > 100
