@@ -18,7 +18,8 @@ from pathlib import Path
 import agv_scheduler as agv
 from agv_scheduler.formats.trace import read_trace
 from agv_scheduler.studies.random_plants import random_plant
-from plants import live_fleet, node_ids, trace_fault, written
+from judge import trace_fault
+from plants import live_fleet, node_ids, written
 
 
 def order_until(done: list[bool], recipes: list[dict]) -> list[dict]:
@@ -67,7 +68,8 @@ if __name__ == "__main__":
         acknowledged, total_kills = kill_at_random(folder, arguments.kills, plant.shop["jobs"])
         added = [{"at": 0, "type": "job_added", "job": job} for job in acknowledged]
         (folder / "events.yaml").write_text(json.dumps({"events": added}))
-        lines, fault = list(read_trace(folder / "trace.jsonl")), trace_fault(arguments.tools, folder)
+        files = [folder / name for name in ("shop.yaml", "trace.jsonl", "events.yaml")]
+        lines, fault = list(read_trace(files[1])), trace_fault(arguments.tools, *files)
     ends = Counter((line["job"], line["index"]) for line in lines if line["type"] == "op_end")
     exits = Counter(line["job"] for line in lines if line["type"] == "drop" and line["node"] == plant.shop["sink"])
     lost, twice = sum(job["id"] not in exits for job in acknowledged), sum(n > 1 for n in (ends + exits).values())

@@ -49,16 +49,3 @@ def node_ids(up: subprocess.Popen) -> list[int]:
 
 def resident_megabytes(pid: int | str = "self") -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
-
-
-def trace_fault(tools: Path, folder: Path) -> str:
-    """What the outside checker has against the run, if anything."""
-    if str(tools) not in sys.path:
-        sys.path.append(str(tools))
-    import check_trace
-
-    try:
-        check_trace.check(folder / "shop.yaml", folder / "trace.jsonl", folder / "events.yaml")
-    except check_trace.Violation as violation:
-        return str(violation)
-    return ""

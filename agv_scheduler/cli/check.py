@@ -76,8 +76,8 @@ def _describe_shop(site: "Site") -> list[str]:
 def _describe_map(lane_map: LaneMap, site: "Site | None", picture: Path | None) -> list[str]:
     from agv_scheduler.traffic.trouble import find_trouble
 
-    clearance = (site.shop.vehicle_model if site else USUAL_VEHICLE).clearance
-    troubles = find_trouble(lane_map, clearance, site.unusable_parking if site else ())
+    model = site.shop.vehicle_model if site else USUAL_VEHICLE
+    troubles = find_trouble(lane_map, model.clearance, site.unusable_parking if site else (), model.speed)
     if picture:
         from agv_scheduler.report.map_picture import save_map_picture
 

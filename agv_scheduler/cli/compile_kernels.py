@@ -10,7 +10,7 @@ from agv_scheduler.cli.files import bundled, load_site
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.solvers import DELIVERY_MODULES, warm_up
 from agv_scheduler.solvers.delivery import plan
-from agv_scheduler.traffic import timetable
+from agv_scheduler.traffic.warm_up import warm_up_traffic
 
 
 def _compile(everything: bool) -> None:
@@ -24,7 +24,7 @@ def _compile(everything: bool) -> None:
 if __name__ == "__main__":
     with ProcessPoolExecutor(1) as pool:
         solvers = pool.submit(_compile, sys.argv[1:2] == ["all"])
-        timetable.warm_up(load_site(read_document(bundled("laboratory.yaml"))).network)
+        warm_up_traffic(load_site(read_document(bundled("laboratory.yaml"))))
         for name in ("iga", "hga", "ivndga") if sys.argv[1:2] == ["all"] else ():
             warm_up.warm_up(name)
         solvers.result()

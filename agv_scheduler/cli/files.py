@@ -17,6 +17,7 @@ from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.problem import Objective, Problem
 from agv_scheduler.runs.offline import load_problem
 from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.workable import require_workable, supply_warning
 
 
 def bundled(name: str) -> Path:
@@ -62,8 +63,11 @@ def load_site(document: Document, extras: ShopExtras | None = None) -> Site:
     tell_notes(shop.notes)
     with document.blamed():
         site = Site(shop)
+        require_workable(site)
     for why in site.unusable_parking.values():
         click.echo(f"warning: {document.path}: {why}, so none will park there", err=True)
+    if why := supply_warning(site):
+        click.echo(f"warning: {document.path}: {why}", err=True)
     return site
 
 

@@ -1,6 +1,7 @@
 """A fleet over ROS: the nodes as processes, and the operator node in this one."""
 
 import importlib.util
+import math
 import os
 import secrets
 import tempfile
@@ -35,7 +36,7 @@ def require_ros() -> None:
         )
 
 
-def run_live(options: FleetOptions, report: Path | None, until_done: bool) -> None:
+def run_live(options: FleetOptions, report: Path | None, until_done: bool, until: float = math.inf) -> None:
     site = _prepare(options, report)
     if options.is_simulated:
         os.environ.update(isolation())
@@ -48,14 +49,14 @@ def run_live(options: FleetOptions, report: Path | None, until_done: bool) -> No
         operator = next(node for node in described if node.kind == "operator")
         operator.parameters["frames"] = bool(report)
         with Supervisor([node for node in described if node is not operator], Path(scratch)) as supervisor:
-            watch = _follow(supervisor, ros_arguments(operator, Path(scratch)), until_done)
+            watch = _follow(supervisor, ros_arguments(operator, Path(scratch)), until_done, until)
         if supervisor.failure:
             raise supervisor.failure
         measures = None
         if options.is_simulated and watch.state:
             with closing(Journal(state / "plant.sqlite")) as journal:
                 measures = next((world.measures for world in journal.read("world", World).values()), None)
-    conclude(site, watch, measures, report, until_done)
+    conclude(site, watch, measures, report, until_done, until)
 
 
 def _prepare(options: FleetOptions, report: Path | None) -> Site:
@@ -116,17 +117,18 @@ def _state_folder(options: FleetOptions, scratch: Path) -> Path:
     return folder
 
 
-def _follow(supervisor: Supervisor, arguments: list[str], until_done: bool) -> RunWatch:
+def _follow(supervisor: Supervisor, arguments: list[str], until_done: bool, until: float) -> RunWatch:
     from agv_scheduler.nodes.base import running, spin
     from agv_scheduler.nodes.operator_node import OperatorNode
 
-    with RunDisplay() as display, running(OperatorNode, ["operator", *arguments]) as operator:
+    with RunDisplay(until, tells_alarms=False) as display, running(OperatorNode, ["operator", *arguments]) as operator:
         watch: RunWatch = operator.watch
 
         def look() -> None:
             display.show(watch)
             supervisor.revive()
-            if supervisor.failure or (until_done and (operator.finished or watch.hopeless_jobs())):
+            is_over = until_done and (operator.finished or watch.hopeless_jobs())
+            if supervisor.failure or is_over or watch.has_reached(until):
                 operator.stopping.set()
 
         operator.every(0.1, look)

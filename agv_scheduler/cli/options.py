@@ -27,6 +27,12 @@ trace = click.option("--trace", type=FILE, help="Write the simulated plant's gro
 noise = click.option(
     "--noise", type=Finite(0), default=0.0, help="Drives and operations take up to this fraction longer, at random."
 )
+sensors = click.option(
+    "--sensors", default="", metavar="noisy|KEY=VALUE,...", help="Give the simulated vehicles imperfect sensors."
+)
+until = click.option(
+    "--until", type=Finite(0), metavar="SECONDS", help="End at this time of the run, and say what is still open."
+)
 orders = click.option("--orders", type=FILE, help="A CSV or xlsx sheet of orders, on top of the shop's jobs.")
 calls = click.option("--calls", type=FILE, help="A CSV or xlsx sheet of material calls to play.")
 weights = click.option("--weights", default="", metavar="time=A,energy=B,cost=C", help="In place of the shop's.")

@@ -1,5 +1,6 @@
 """Shows a run as it goes, and how it ended."""
 
+import math
 import sys
 from pathlib import Path
 from types import TracebackType
@@ -7,7 +8,10 @@ from types import TracebackType
 import click
 from tqdm import tqdm
 
+from agv_scheduler.cli.files import printable
+from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.errors import NoPlanError
+from agv_scheduler.model.state import PlantState
 from agv_scheduler.report.summary import summary_rows
 from agv_scheduler.runs.run_watch import RunWatch
 from agv_scheduler.sim.plant import Measures
@@ -15,14 +19,19 @@ from agv_scheduler.traffic.site import Site
 from agv_scheduler.web.html_report import save_report
 
 ROUTINE_REASONS = {"drift", "deviation"}
+MOST_NAMED = 20
 
 
 class RunDisplay:
-    """A bar of finished jobs on a terminal, and a line for each notable re-plan."""
+    """A progress bar on a terminal, and a line for each notable re-plan and alarm. Under ROS the nodes log those."""
 
-    def __init__(self) -> None:
-        self._bar = tqdm(bar_format="{desc} {bar:30} {n}/{total} jobs", total=1, leave=False, disable=None, miniters=0)
+    def __init__(self, until: float = math.inf, tells_alarms: bool = True) -> None:
+        shape = "{desc} {bar:30} {percentage:3.0f}%  {elapsed} gone, {remaining} left"
+        self._bar = tqdm(bar_format=shape, total=1, leave=False, disable=None, miniters=0, smoothing=0)
+        self._until, self._tells_alarms = until, tells_alarms
         self._told: dict[str, int] | None = None
+        self._raised: set[tuple[str, str]] = set()
+        self._shown: PlantState | None = None
 
     def __enter__(self) -> "RunDisplay":
         return self
@@ -31,8 +40,9 @@ class RunDisplay:
         self._bar.close()
 
     def show(self, watch: RunWatch) -> None:
-        if (state := watch.state) is None:
+        if (state := watch.state) is None or state is self._shown:
             return
+        self._shown = state
         if self._told is None:
             self._told = {}
             tqdm.write(f"{state.time:7.0f} s  the fleet is running", file=sys.stderr)
@@ -40,19 +50,39 @@ class RunDisplay:
             if reason not in ROUTINE_REASONS and count > self._told.get(reason, 0):
                 self._told[reason] = count
                 tqdm.write(f"{state.time:7.0f} s  re-planned: {reason}", file=sys.stderr)
+        if self._tells_alarms:
+            self._tell_alarms(watch.alarms, state.time)
         if not self._bar.disable:
-            self._bar.total = max(1, state.tally.done + len(state.jobs))
-            self._bar.set_description_str(f"{state.time:7.0f} s ", refresh=False)
-            self._bar.update(state.tally.done - self._bar.n)
+            jobs = f"{state.tally.done}/{state.tally.done + len(state.jobs)} jobs"
+            self._bar.set_description_str(f"{state.time:7.0f} s  {jobs}", refresh=False)
+            self._bar.update(min(1.0, state.time / max(1.0, min(self._until, watch.planned_end))) - self._bar.n)
+
+    def _tell_alarms(self, alarms: list[Alarm], now: float) -> None:
+        """Blocked jobs come by the dozen. If they stay so, the stall alarm and the summary name them."""
+        for alarm in alarms:
+            if alarm.code != "blocked" and (alarm.subject, alarm.code) not in self._raised:
+                line = printable(f"{alarm.subject}: {alarm.code}: {alarm.cause}. {alarm.advice}")
+                tqdm.write(f"{now:7.0f} s  {line}", file=sys.stderr)
+        self._raised = {(alarm.subject, alarm.code) for alarm in alarms}
 
 
-def conclude(site: Site, watch: RunWatch, measures: Measures | None, report: Path | None, until_done: bool) -> None:
-    rows = summary_rows(site, watch, measures)
+def conclude(
+    site: Site,
+    watch: RunWatch,
+    measures: Measures | None,
+    report: Path | None,
+    until_done: bool,
+    until: float = math.inf,
+) -> None:
+    rows, is_cut_short = summary_rows(site, watch, measures), watch.has_reached(until)
+    if is_cut_short and (left := watch.work_left()):
+        more = f" and {len(left) - MOST_NAMED} more" if len(left) > MOST_NAMED else ""
+        rows["still open"] = printable(f"{', '.join(left[:MOST_NAMED])}{more}, at {until:g} s")
     click.echo("\n".join(f"{label:<18}{text}" for label, text in rows.items()))
     if report:
         save_report(site, watch, rows, report)
         click.echo(f"{'report':<18}{report}")
-    if until_done and (hopeless := watch.hopeless_jobs()):
+    if until_done and not is_cut_short and (hopeless := watch.hopeless_jobs()):
         by_reason: dict[str, list[str]] = {}
         for job, why in hopeless.items():
             by_reason.setdefault(why, []).append(job)

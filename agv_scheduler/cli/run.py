@@ -1,5 +1,6 @@
 """`simulate`, `up` and `demo`: the controller at work."""
 
+import math
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import click
 
 from agv_scheduler.cli import options
 from agv_scheduler.model.links import PLANTS, SIMULATED_PLANTS
+from agv_scheduler.model.sensor_faults import SensorFaults
 
 DEMO_SPEED = 15.0
 DEMO_NOISE = 0.1
@@ -22,6 +24,8 @@ SPEED = options.Finite(0.001)
 @options.calls
 @options.weights
 @options.noise
+@options.sensors
+@options.until
 @options.trace
 @options.report
 @options.solver
@@ -33,6 +37,8 @@ def simulate(
     calls: Path | None,
     weights: str,
     noise: float,
+    sensors: str,
+    until: float | None,
     trace: Path | None,
     report: Path | None,
     solver: str,
@@ -48,20 +54,23 @@ def simulate(
     from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
     from agv_scheduler.solvers.warm_up import warm_up
 
+    faults, until = SensorFaults.parse(sensors), math.inf if until is None else until
     site = load_site(read_document(shop), ShopExtras(str(orders or ""), weights))
     script = load_script(events, site, calls)
     for output in (trace, report):
         require_writable(output, shop, events, orders, calls)
     warm_up(solver)
     warm_up_rounds(site.shop, solver)
-    with closing(TraceWriter(trace)) if trace else nullcontext() as writer, RunDisplay() as display:
-        run = VirtualRun(site, script, RunSettings(solver, seed, noise, with_frames=bool(report)), writer)
+    with closing(TraceWriter(trace)) if trace else nullcontext() as writer, RunDisplay(until) as display:
+        run = VirtualRun(
+            site, script, RunSettings(solver, seed, noise, with_frames=bool(report), sensors=faults), writer
+        )
         with suppress(KeyboardInterrupt):
-            run.run(display.show)
+            run.run(display.show, until)
     for answer in run.refusals:
         click.echo(f"warning: event {answer.id} was refused: {answer.reason}", err=True)
-    conclude(site, run.watch, run.plant.world.measures, report, until_done=True)
-    if not run.watch.finished:
+    conclude(site, run.watch, run.plant.world.measures, report, True, until)
+    if not (run.watch.finished or run.watch.has_reached(until)):
         raise click.Abort
 
 
@@ -78,23 +87,27 @@ def simulate(
 @options.calls
 @options.weights
 @options.noise
+@options.sensors
+@options.until
 @options.trace
 @options.report
 @options.solver
 @options.seed
-def up(until_done: bool, report: Path | None, **given: Any) -> None:
+def up(until_done: bool, until: float | None, report: Path | None, **given: Any) -> None:
     """Run the ROS 2 nodes, each in its own process, until Ctrl-C."""
     from agv_scheduler.cli.live import run_live
     from agv_scheduler.nodes.description import FleetOptions
 
     if given["plant"] not in SIMULATED_PLANTS and (given["speed"] != 1 or given["noise"] or given["trace"]):
         raise click.UsageError("--speed, --noise and --trace go with a simulated plant.")
+    if SensorFaults.parse(given["sensors"]) and given["plant"] != "sim":
+        raise click.UsageError("--sensors goes with the built-in simulator.")
     if given["plant"] == "gazebo" and given["state"]:
         raise click.UsageError("--state does not go with Gazebo, which always starts from the beginning.")
     plain: Any = {
         key: str(value or "") if value is None or isinstance(value, Path) else value for key, value in given.items()
     }
-    run_live(FleetOptions(**plain), report, until_done)
+    run_live(FleetOptions(**plain), report, until_done, math.inf if until is None else until)
 
 
 @click.command()

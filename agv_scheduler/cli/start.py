@@ -34,9 +34,10 @@ def convert(file: Path, out: Path | None, level: str, graph: str) -> None:
 @options.graph
 def init(file: Path | None, out: Path, level: str, graph: str) -> None:
     """Write a commented first shop, and beside it the map in our format: yours, or else a small one."""
-    from agv_scheduler.cli.files import load_map, require_writable, write_or_print
+    from agv_scheduler.cli.files import load_map, printable, require_writable, write_or_print
     from agv_scheduler.cli.starter_shop import shop_text, starter_map, starter_site
     from agv_scheduler.formats.maps.files import map_text
+    from agv_scheduler.traffic.trouble import crawling_lanes
 
     lane_map, map_path = load_map(file, level, graph) if file else starter_map(), out.with_name(f"{out.stem}_map.yaml")
     for path in (out, map_path):
@@ -49,6 +50,8 @@ def init(file: Path | None, out: Path, level: str, graph: str) -> None:
         raise InputError(error.cause, origin=str(file)) from None
     write_or_print(map_text(lane_map).rstrip("\n"), map_path)
     write_or_print(shop_text(site, map_path.name).rstrip("\n"), out)
+    if (slow := crawling_lanes(lane_map, site.shop.vehicle_model.speed)).names:
+        click.echo(f"warning: {printable(str(slow))}", err=True)
     click.echo(f"wrote {out} and {map_path}. Edit the shop, or try it as it is:")
     click.echo(f"  agv-scheduler check {out} --picture floor.png\n  agv-scheduler simulate {out} --report report.html")
     click.echo(f"  agv-scheduler up {out}")

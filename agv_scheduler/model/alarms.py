@@ -9,6 +9,10 @@ ADVICE = {
     "off_route": "Drive it back onto its released path, or send vehicle_retired with removed and add it again.",
     "no_progress": "Look for an obstacle or a pressed stop button. The others are routed around it.",
     "waiting": "See to the vehicle that it waits for.",
+    "stalled": "See to the first cause, or cancel the jobs.",
+    "slow_lane": "Correct the lane's speed in the map, or close the lane.",
+    "low_battery": "Let it drive to a charger, or charge it where it stands.",
+    "unplanned_work": "Let it finish, or report it aborted. The machine gets no work meanwhile.",
     "action_failing": "Check the load handler and the part at the dock.",
     "battery_drain": "Have the battery checked, or correct the vehicle model. Plans allow for the real drain.",
     "battery_scale": "Publish BatteryState.percentage from 0 to 1. Meanwhile it is read as 0 to 100.",
@@ -24,17 +28,21 @@ ADVICE = {
     "journal": "Free some space, or repair the disk. The fleet waits, and events are refused, until then.",
 }
 WARNINGS = {"waiting", "battery_drain", "battery_scale", "machine_silent", "overrun", "blocked", "late_call", "clock"}
+WARNINGS |= {"slow_lane", "unplanned_work"}
 
 
 @dataclass(frozen=True)
 class Alarm:
+    """A `remedy` is advice for this very case, in place of that for its code."""
+
     subject: str
     code: str
     cause: str
+    remedy: str = ""
 
     @property
     def advice(self) -> str:
-        return ADVICE.get(self.code, "")
+        return self.remedy or ADVICE.get(self.code, "")
 
     @property
     def is_error(self) -> bool:

@@ -102,11 +102,52 @@ class Errand:
 
 
 @dataclass(frozen=True)
+class Wait:
+    """Why a vehicle does not set out: the `rule` that says so, and the same in words.
+
+    It waits for another `vehicle`, for a `job`, or `until` a time. With a `remedy`, only an operator can end it.
+    """
+
+    rule: str
+    why: str
+    vehicle: str = ""
+    job: str = ""
+    until: float = 0.0
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A closed lane or a `vehicle` that cannot move, in words, and the arcs that it shuts."""
+
+    name: str
+    arcs: tuple[int, ...]
+    vehicle: str = ""
+
+    @property
+    def remedy(self) -> str:
+        if self.vehicle:
+            return f"Get {self.vehicle} going again, or tow it off and send vehicle_retired with removed."
+        return f"Send lane_opened for {self.name} as soon as that is safe."
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """No vehicle can take the job from `origin` to `target` for now."""
+
+    job: str
+    origin: str
+    target: str
+    cause: str
+
+
+@dataclass(frozen=True)
 class VehicleOutlook:
     """The vehicle is bound to reach `point` at `time`. Its errand, if any, is forecast from `start` to `end`.
 
     `picked` holds from the release of the pick; `charged` while its latest errand is a charge.
     `trouble` says why it cannot take work, and `drain` is its real over its modelled use of energy.
+    `level` is its state of charge, with the sag and the steps of the readings taken out.
     """
 
     point: int
@@ -121,7 +162,8 @@ class VehicleOutlook:
     waits_for: str = ""
     standing: bool = False
     at_action: bool = False
-    way_is_shut: bool = False
+    wait: Wait | None = None
+    level: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -129,6 +171,7 @@ class TrafficOutlook:
     """`paces` holds the ratio of real to free-flow time of the transports at each dock.
 
     `blocked_arcs` are shut until further notice. `revision` is that of the last schedule followed.
+    `stalled` gives the first cause for each job that makes no progress.
     """
 
     vehicles: dict[str, VehicleOutlook]
@@ -136,6 +179,9 @@ class TrafficOutlook:
     blocked_arcs: tuple[int, ...] = ()
     revision: int = 0
     alarms: tuple[Alarm, ...] = ()
+    obstacles: tuple[Obstacle, ...] = ()
+    refusals: tuple[Refusal, ...] = ()
+    stalled: dict[str, str] = field(default_factory=dict)
 
     def suspects(self, code: str) -> set[str]:
         return {alarm.subject for alarm in self.alarms if alarm.code == code}

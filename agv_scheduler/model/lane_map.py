@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from agv_scheduler.model.errors import InputError, require_known
 
 SHORTEST_LANE = 0.01  # metres
+CRAWL_SHARE = 0.05  # of a vehicle's speed
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,10 @@ class Lane:
     end: str
     one_way: bool = False
     speed: float = math.inf
+
+    def is_a_crawl_for(self, top_speed: float) -> bool:
+        """Such a limit is more likely a wrong unit than meant."""
+        return self.speed < CRAWL_SHARE * top_speed
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,26 @@ class Shop:
             stops[self.delivery.depot] = ("delivery", "depot")
         return self.docks | chargers | stops
 
+    @cached_property
+    def machines_at(self) -> dict[str, list[str]]:
+        by_dock: dict[str, list[str]] = {}
+        for name, node in self.machines.items():
+            by_dock.setdefault(node, []).append(name)
+        return by_dock
+
+    @property
+    def parking_needed(self) -> int:
+        """A lone vehicle is in nobody's way, wherever it stands."""
+        return len(self.vehicles) if len(self.vehicles) > 1 else 0
+
+    @cached_property
+    def slowest_errand(self) -> float:
+        """Seconds that driving and charging can explain between one step of progress and the next."""
+        model = self.vehicle_model
+        all_lanes = sum(self.lane_map.length(lane) / min(model.speed, lane.speed) for lane in self.lane_map.lanes)
+        charge = model.battery.capacity / model.battery.charge_rate if model.battery else 0.0
+        return 4 * (all_lanes + model.handling_time) + 2 * charge
+
     def link_of(self, vehicle: str, plant: str) -> Link:
         return (self.vehicles[vehicle].link if vehicle in self.vehicles else self.default_link).in_plant(plant)
 
@@ -171,7 +191,7 @@ class Shop:
                 if math.dist(position, nodes[vehicle.start]) < clearance - 1e-9:
                     raise InputError(f"{name} starts less than {clearance:g} m from {other}", path)
             placed[name] = nodes[vehicle.start]
-        if len(self.parking) < len(self.vehicles):
+        if len(self.parking) < self.parking_needed:
             counts = f"{len(self.parking)} for {len(self.vehicles)} vehicles"
             raise InputError(f"too few places to park: {counts}; each vehicle needs one", ("parking",))
         if self.vehicle_model.battery and not self.chargers:

@@ -46,7 +46,10 @@ class MachineReport:
 
 @dataclass(frozen=True)
 class VehicleView:
-    """`hold` says why nothing more may be released to it. `start` is where it is taken to be until it is located."""
+    """`hold` says why nothing more may be released to it. `start` is where it is taken to be until it is located.
+
+    During a `gap` in its poses it gets nothing more either, but it is not yet given up as an obstacle.
+    """
 
     pose: Pose | None = None
     charge: float | None = None
@@ -55,6 +58,7 @@ class VehicleView:
     retired: bool = False
     start: str = ""
     paused: bool = False
+    gap: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,11 @@ class MachineView:
     report: MachineReport = MachineReport()
     since: float = 0.0
     until: float = 0.0
+
+    def expected_end(self, now: float, overrun: float = 0.0) -> float:
+        """`overrun` is the usual share on top. What is overdue even so is expected to stay so as long again."""
+        end = self.until + overrun * (self.until - self.since)
+        return now + abs(end - now) if self.report.phase == "running" else now
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ class FleetOptions:
     state: str = ""
     simulate_machines: bool = False
     dashboard: str = DEFAULT_ADDRESS
+    sensors: str = ""
 
     @property
     def is_simulated(self) -> bool:
@@ -83,7 +84,12 @@ def describe_fleet(options: FleetOptions, shop: Shop) -> list[NodeDescription]:
     interfaces = {name: shop.link_of(name, plant).interface for name in shop.vehicles}
     if simulated or options.simulate_machines or "sim" in interfaces.values():
         own["plant"] = {"plant": plant, "speed": speed, "noise": float(options.noise), "seed": options.seed, **script}
-        own["plant"] |= {"trace": options.trace, "state": options.state, "use_sim_time": False}
+        own["plant"] |= {
+            "trace": options.trace,
+            "sensors": options.sensors,
+            "state": options.state,
+            "use_sim_time": False,
+        }
         own["plant"]["machines"] = simulated or options.simulate_machines
     if plant == "gazebo":
         own["gazebo"] = {"speed": speed, "use_sim_time": False}

@@ -36,7 +36,7 @@ class OperatorNode(FleetNode):
         self._events = self.create_publisher(String, topics.EVENTS, topics.QUEUED)
         self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED, self._on_result)
         self.listen_json(LiveSchedule, topics.SCHEDULE, topics.EVERY_LATCHED, self.watch.on_schedule)
-        self.listen_json(TrafficOutlook, topics.TRAFFIC, topics.LATCHED, self.watch.history.on_traffic)
+        self.listen_json(TrafficOutlook, topics.TRAFFIC, topics.LATCHED, self.watch.on_traffic)
         self.listen_json(PlantState, topics.PLANT_STATE, topics.LATCHED, self._on_state)
 
     @property

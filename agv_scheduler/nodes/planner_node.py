@@ -24,8 +24,8 @@ from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.result import Result
 from agv_scheduler.solvers.solve import cores, solve
 from agv_scheduler.solvers.warm_up import warm_up
-from agv_scheduler.traffic import timetable
 from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.warm_up import warm_up_traffic
 
 INPUTS: dict[str, type[OrderBook | TrafficOutlook | PlantState]] = {
     topics.ORDERS: OrderBook,
@@ -55,7 +55,7 @@ class PlannerNode(FleetNode):
         self._planner = Planner(site, settings)
         warm_up(self._solver)
         warm_up_rounds(self.shop, self._solver)
-        timetable.warm_up(site.network)
+        warm_up_traffic(site)
         self.claim_role()
         self._inbox: dict[str, tuple[float, str]] = {}
         self._news = threading.Event()

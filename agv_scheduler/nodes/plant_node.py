@@ -19,6 +19,7 @@ from agv_scheduler.model import limits
 from agv_scheduler.model.commands import ActionRequest, MachineCommand, Route
 from agv_scheduler.model.events import EventResult
 from agv_scheduler.model.links import GAZEBO_LINK, SIMULATED_PLANTS
+from agv_scheduler.model.sensor_faults import SensorFaults
 from agv_scheduler.model.state import Pose
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
@@ -40,6 +41,7 @@ class PlantNode(FleetNode):
         speed = self.setting("speed", 1.0, "Simulated seconds per wall second.", least=0.001)
         noise = self.setting("noise", 0.0, "Drives and operations take up to this fraction longer.", least=0)
         seed = self.setting("seed", 0, "Seed of the noise.")
+        faults = SensorFaults.parse(self.setting("sensors", "", "Imperfect sensors, as for --sensors."))
         trace_file = self.setting("trace", "", "Path of the trace to write.")
         self._frame = self.setting("frame", "map", "The frame of the lane map.")
         has_machines = self.setting("machines", True, "Simulate the machines.")
@@ -56,7 +58,8 @@ class PlantNode(FleetNode):
         world = journal.read("world", World).get("") or World.at_start(shop)
         world.stocks = world.stocks if kind in SIMULATED_PLANTS else {}
         self._trace = TraceWriter(Path(trace_file), world.trace_length) if trace_file else None
-        self._plant = Plant(shop, world, script, noise, seed, self._trace, GazeboRobot if kind == "gazebo" else None)
+        robot_type = GazeboRobot if kind == "gazebo" else None
+        self._plant = Plant(shop, world, script, noise, seed, self._trace, robot_type, faults)
         self._robots = {name: own for name, own in self._plant.vehicles.items() if isinstance(own, GazeboRobot)}
         self._suffered = journal.read("suffered", bool)
         self._started, self._due = kind not in SIMULATED_PLANTS, 0.0

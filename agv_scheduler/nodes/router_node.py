@@ -14,8 +14,8 @@ from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
-from agv_scheduler.traffic import timetable
 from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.warm_up import warm_up_traffic
 
 HEARTBEAT_PERIOD = 0.15  # wall seconds; it beats only while the router is at work on fresh states
 
@@ -28,7 +28,7 @@ class RouterNode(FleetNode):
         with self.shop_document.blamed():
             site = Site(self.shop)
         self._router = Router(site, lookahead, self.open_journal())
-        timetable.warm_up(site.network)
+        warm_up_traffic(site)
         self.claim_role()
         self._alarms: tuple[Alarm, ...] = ()
         self._failure: list[Alarm] = []

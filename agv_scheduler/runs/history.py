@@ -72,7 +72,7 @@ class History:
         before, self._state = self._state or state, state
         for name, machine in state.machines.items():
             old = before.machines[name]
-            if machine.report != old.report or before is state:
+            if (machine is not old and machine.report != old.report) or before is state:
                 self._follow_machine(name, before, state)
         for name, vehicle in state.vehicles.items():
             old_load = before.vehicles.get(name, vehicle).report.load

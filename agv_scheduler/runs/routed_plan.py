@@ -8,7 +8,7 @@ from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, Schedule, Transport
 from agv_scheduler.traffic.claims import Records
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import Stop, Timetable, stop_end
+from agv_scheduler.traffic.timetable import NoRouteError, Stop, Timetable, stop_end
 
 
 class Window(NamedTuple):
@@ -36,16 +36,12 @@ class RoutedPlan(NamedTuple):
                 yield current
 
 
-class _NoRouteError(Exception):
-    pass
-
-
 def route_plan(site: Site, problem: Problem, schedule: Schedule) -> RoutedPlan | None:
     """None if the vehicles cannot all start, as when there are more of them than places to park."""
     try:
         routes = _Routes(site, problem)
         timed = replay(problem, schedule, schedule.transports, routes)
-    except _NoRouteError:
+    except NoRouteError:
         return None
     return RoutedPlan(timed, {name: routes.timetable.remaining(row) for row, name in enumerate(problem.vehicles)})
 
@@ -55,11 +51,11 @@ class _Routes:
 
     def __init__(self, site: Site, problem: Problem) -> None:
         self._site, self._problem = site, problem
-        self.timetable = Timetable(site.network, [], [site.point_of[place] for place in site.parking])
+        self.timetable = Timetable(site.network, [], site.resting_points)
         self._fronts: dict[str, tuple[int, int, float]] = {}  # its row, and the step and time at which it is free
         for name, vehicle in problem.vehicles.items():
             if self.timetable.claimants(site.point_of[vehicle.place]):
-                raise _NoRouteError
+                raise NoRouteError
             self._fronts[name] = self.timetable.add(site.point_of[vehicle.place]), 0, vehicle.free_at
         self._park_all()
 
@@ -84,10 +80,10 @@ class _Routes:
             for name in waiting:
                 try:
                     self._drive(name, [])
-                except _NoRouteError:
+                except NoRouteError:
                     blocked.append(name)
             if len(blocked) == len(waiting):
-                raise _NoRouteError
+                raise NoRouteError
             waiting = blocked
 
     def _drive(self, vehicle: str, stops: Sequence[Stop]) -> list[float]:
@@ -98,7 +94,7 @@ class _Routes:
             row, (int(step["point"]), time, graph.heading[step["arc"]] if front else 0.0), stops
         )
         if found is None:
-            raise _NoRouteError
+            raise NoRouteError
         ends = [stop_end(found.steps[number]) for number in found.stop_steps]
         numbers = self.timetable.book(row, found, front)
         if stops:

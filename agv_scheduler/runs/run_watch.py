@@ -4,6 +4,8 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
+from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.shop import Shop
@@ -13,6 +15,7 @@ from agv_scheduler.runs.history import History
 CALL_DELAY = 10.0  # seconds that a call may take to reach the monitor
 BLOCKED_GRACE = 120.0  # seconds that all work may be blocked before the run is given up
 STALL_PATIENCE = 900.0  # seconds, beyond the time that driving and charging can explain
+JAMMED = 10  # An operation that runs over by this many times its length no longer counts as progress.
 
 
 class RunWatch:
@@ -25,6 +28,7 @@ class RunWatch:
         self.replans = 0
         self.latencies: deque[float] = deque(maxlen=10_000)
         self.improvements = 0
+        self.planned_end = math.inf
         self._blocked: dict[str, str] = {}
         self._grace = grace
         self._last_event = max((event.at + event.duration for event in script), default=0.0)
@@ -32,13 +36,12 @@ class RunWatch:
         self._jobs: dict[str, JobView] = {}
         self._calls_served = 0
         self._progress_at = 0.0
-        model, lanes = shop.vehicle_model, shop.lane_map.lanes
-        tour = sum(shop.lane_map.length(lane) / min(model.speed, lane.speed) for lane in lanes)
-        charge = model.battery.capacity / model.battery.charge_rate if model.battery else 0.0
-        self._patience = STALL_PATIENCE + 4 * (tour + model.handling_time) + 2 * charge
+        self._blocked_since = math.inf  # since when all that is left has been blocked
+        self.traffic = TrafficOutlook({})
+        self._patience = STALL_PATIENCE + shop.slowest_errand
 
     def on_schedule(self, schedule: LiveSchedule) -> None:
-        self._blocked = schedule.blocked
+        self._blocked, self.planned_end = schedule.blocked, schedule.makespan
         self.history.on_schedule(schedule)
         if schedule.reasons == ("improved",):
             self.improvements += 1
@@ -47,8 +50,15 @@ class RunWatch:
             self.replans += 1
             self.latencies.append(schedule.latency)
 
+    def on_traffic(self, traffic: TrafficOutlook) -> None:
+        self.traffic = traffic
+        self.history.on_traffic(traffic)
+
     def on_state(self, state: PlantState) -> None:
-        working = any(machine.report.phase == "running" for machine in state.machines.values())
+        working = any(
+            machine.report.phase == "running" and state.time <= machine.until + JAMMED * (machine.until - machine.since)
+            for machine in state.machines.values()
+        )
         if (
             working
             or state.paused
@@ -58,22 +68,35 @@ class RunWatch:
         ):
             self._jobs, self._calls_served, self._progress_at = state.jobs, state.tally.calls_served, state.time
         self.state = state
+        is_blocked = self._blocked and set(self.work_left()) <= self._blocked.keys()
+        self._blocked_since = min(self._blocked_since, state.time) if is_blocked else math.inf
         self.history.on_state(state)
 
     @property
+    def alarms(self) -> list[Alarm]:
+        """Those that are raised at the moment."""
+        blocked = (Alarm(job, "blocked", cause) for job, cause in self._blocked.items())
+        return [*(self.state.alarms if self.state else ()), *self.traffic.alarms, *blocked]
+
+    @property
     def finished(self) -> bool:
-        return self.state is not None and not self._work_left() and self.state.time > self._last_order
+        state = self.state
+        return state is not None and not state.jobs and not self.work_left() and state.time > self._last_order
+
+    def has_reached(self, time: float) -> bool:
+        return self.state is not None and self.state.time >= time
 
     def hopeless_jobs(self) -> dict[str, str]:
         """The jobs that can never finish, each with its reason. Empty while there is hope."""
         if self.state is None:
             return {}
-        idle, jobs = self.state.time - max(self._progress_at, self._last_event), self._work_left()
-        if idle > self._patience or (idle > self._grace and set(jobs) <= self._blocked.keys()):
-            return {job: self._blocked.get(job, f"it has not moved for {idle:.0f} s") for job in jobs}
-        return {}
+        idle = self.state.time - max(self._progress_at, self._last_event)
+        if idle <= self._patience and min(idle, self.state.time - self._blocked_since) <= self._grace:
+            return {}
+        causes = self.traffic.stalled | self._blocked
+        return {job: causes.get(job, f"it has not moved for {idle:.0f} s") for job in self.work_left()}
 
-    def _work_left(self) -> list[str]:
+    def work_left(self) -> list[str]:
         """Stations call for ever, so calls that came after all other work do not count."""
         assert self.state
         until = max(0.0, self.state.tally.exit_time, self._last_order) + CALL_DELAY

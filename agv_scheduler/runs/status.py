@@ -25,12 +25,6 @@ def fleet_status(
     state: PlantState, traffic: TrafficOutlook, schedule: LiveSchedule, more: Sequence[Alarm] = ()
 ) -> dict[str, Any]:
     alarms = (*state.alarms, *traffic.alarms, *plan_alarms(schedule), *more)
-    next_transports = {
-        transport.vehicle: transport
-        for transport in reversed(schedule.transports)
-        if (job := state.jobs.get(transport.job))
-        and (job.done < transport.index or (job.done == transport.index and job.node != transport.target))
-    }
     return {
         "format": FORMAT,
         "time": state.time,
@@ -42,14 +36,18 @@ def fleet_status(
         "cancelled_jobs": {name: _job(job) for name, job in state.cancelled.items()},
         "vehicles": {
             name: _vehicle(view, traffic.vehicles.get(name))
-            | {"waiting": why_waiting(name, state, traffic.vehicles.get(name), next_transports.get(name))}
+            | {"waiting": why_waiting(name, state, traffic.vehicles.get(name))}
             for name, view in state.vehicles.items()
         },
         "stations": list(state.stations),
         "calls": {name: asdict(call) for name, call in state.calls.items()},
         "machines": {name: _machine(view) for name, view in state.machines.items()},
-        "alarms": [asdict(alarm) | {"advice": alarm.advice, "is_error": alarm.is_error} for alarm in alarms],
+        "alarms": [*map(_alarm, alarms)],
     }
+
+
+def _alarm(alarm: Alarm) -> dict[str, Any]:
+    return {key: getattr(alarm, key) for key in ("subject", "code", "cause", "advice", "is_error")}
 
 
 def _job(job: JobView) -> dict[str, Any]:

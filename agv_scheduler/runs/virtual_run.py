@@ -1,5 +1,6 @@
 """The controller and the simulated plant in one loop, without ROS. A seed repeats a run exactly."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -10,14 +11,16 @@ from agv_scheduler.fleet.monitor import Monitor
 from agv_scheduler.fleet.monitor.sensors import MonitorSettings
 from agv_scheduler.fleet.planner import Planner, PlannerSettings
 from agv_scheduler.fleet.router import Router
+from agv_scheduler.fleet.router.router import Attention
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.trace import TraceWriter
 from agv_scheduler.model.commands import MachineCommand, Route, TrafficOutlook
 from agv_scheduler.model.events import Event, EventResult
 from agv_scheduler.model.schedule import LiveSchedule, Schedule
+from agv_scheduler.model.sensor_faults import SensorFaults
 from agv_scheduler.model.state import OrderBook
 from agv_scheduler.runs.run_watch import RunWatch
-from agv_scheduler.sim.plant import Plant, Readings, World
+from agv_scheduler.sim.plant import TICK, Plant, Readings, World
 from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.solve import solve
 from agv_scheduler.traffic.site import Site
@@ -39,6 +42,7 @@ class RunSettings:
     iterations: int = 500_000
     state: Path | None = None
     with_frames: bool = False
+    sensors: SensorFaults | None = None
 
 
 class VirtualRun:
@@ -48,7 +52,9 @@ class VirtualRun:
         self, site: Site, script: Sequence[Event], settings: RunSettings, trace: TraceWriter | None = None
     ) -> None:
         self.site, self._settings = site, settings
-        self.plant = Plant(site.shop, World.at_start(site.shop), script, settings.noise, settings.seed, trace)
+        self.plant = Plant(
+            site.shop, World.at_start(site.shop), script, settings.noise, settings.seed, trace, faults=settings.sensors
+        )
         self.watch = RunWatch(site.shop, script, with_frames=settings.with_frames)
         self.link: Callable[[list[Message], float], list[Message]] = lambda messages, _: messages
         self.refusals: list[EventResult] = []
@@ -58,12 +64,14 @@ class VirtualRun:
         self._script = deque(event for event in script if not event.is_physical)
         self._found: tuple[float, Sequence[Schedule]] | None = None
         self._searches = 0
+        self._attention = Attention(0.0, set())
         self._journals: dict[str, Journal] = {}
         for node in NODES:
             self.restart(node)
 
     def restart(self, node: str) -> None:
         """Forget all that the node knows, except for its journal and the latched topics."""
+        self._attention = Attention(0.0, set())
         if node in self._journals:
             self._journals[node].close()
         folder = self._settings.state if node != "planner" else None
@@ -82,9 +90,10 @@ class VirtualRun:
         for journal in self._journals.values():
             journal.close()
 
-    def run(self, on_cycle: Callable[[RunWatch], None] = lambda _: None) -> RunWatch:
-        while not (self.watch.finished or self.watch.hopeless_jobs()):
-            self.cycle()
+    def run(self, on_cycle: Callable[[RunWatch], None] = lambda _: None, until: float = math.inf) -> RunWatch:
+        """Go on until all work is done or hopeless, or until that time."""
+        while not (self.watch.finished or self.watch.hopeless_jobs() or self.watch.has_reached(until)):
+            self.leap(until)
             on_cycle(self.watch)
         return self.watch
 
@@ -96,8 +105,24 @@ class VirtualRun:
         return answer
 
     def cycle(self) -> None:
+        """Advance by one pose period, and step the controller, as under ROS."""
         begun = self.watch.state is not None
         self._transmit([self.plant.tick() for _ in range(TICKS_PER_CYCLE)] if begun else [self.plant.read()])
+        self._control()
+
+    def leap(self, until: float = math.inf) -> None:
+        """Advance by up to a second. The monitor hears every reading, but steps that could do nothing are skipped."""
+        if self.watch.state is None:
+            self.cycle()
+            return
+        time, awaited = self._attention
+        due = min(until, self._script[0].at if self._script else math.inf, self._found[0] if self._found else math.inf)
+        is_dozing = time > self.watch.state.time
+        self._transmit([self.plant.leap(min(due, time) if is_dozing else due, awaited)])
+        if self.monitor.has_news or self.plant.time >= min(due, time):
+            self._control()
+
+    def _control(self) -> None:
         now = self.plant.time
         while self._script and self._script[0].at <= now:
             if not (answer := self.send(self._script.popleft())).accepted:
@@ -115,7 +140,8 @@ class VirtualRun:
         if commands.outlook:
             self.outlook = commands.outlook
             self.planner.observe(commands.outlook)
-            self.watch.history.on_traffic(commands.outlook)
+            self.watch.on_traffic(commands.outlook)
+        self._attention = self.router.attention(state)
         self._plan(now)
 
     def _transmit(self, messages: list[Message]) -> None:
@@ -153,5 +179,6 @@ class VirtualRun:
     def _publish(self, schedule: LiveSchedule | None, began: float) -> None:
         if schedule:
             self.schedule = replace(schedule, latency=time.perf_counter() - began)
+            self._attention = self._attention._replace(time=self.plant.time + TICK)
             self.router.follow(schedule)
             self.watch.on_schedule(self.schedule)

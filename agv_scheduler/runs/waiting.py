@@ -1,11 +1,10 @@
 """Why a vehicle is not driving, in words."""
 
 from agv_scheduler.model.commands import VehicleOutlook
-from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.state import PlantState
 
 
-def why_waiting(name: str, state: PlantState, outlook: VehicleOutlook | None, next_transport: Transport | None) -> str:
+def why_waiting(name: str, state: PlantState, outlook: VehicleOutlook | None) -> str:
     """Empty for one that is driving, or at work at a dock."""
     view = state.vehicles[name]
     if outlook is None:
@@ -16,21 +15,15 @@ def why_waiting(name: str, state: PlantState, outlook: VehicleOutlook | None, ne
         return ""
     if outlook.waits_for:
         return f"{outlook.waits_for} has the way first"
-    errand = outlook.errand
-    if outlook.way_is_shut:
-        return "its way is closed, or blocked by a stopped vehicle"
-    if errand and not outlook.picked and errand.job in state.jobs:
-        return _for_job(errand.job, state)
-    if errand:
-        return ""
+    if errand := outlook.errand:
+        return _for_job(errand.job, state) if not outlook.picked else ""
     if outlook.trouble:
         return f"it is {outlook.trouble}"
-    return _for_job(next_transport.job, state) or "its next trip is not due yet" if next_transport else "it has no work"
+    return (_for_job(outlook.wait.job, state) or outlook.wait.why) if outlook.wait else ""
 
 
 def _for_job(name: str, state: PlantState) -> str:
-    job = state.jobs.get(name)
-    if job is None:
+    if (job := state.jobs.get(name)) is None:
         return ""
     if job.machine or job.vehicle:
         return f"its next load, {name}, is still on {job.machine or job.vehicle}"

@@ -3,8 +3,9 @@
 import math
 import random
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,24 +13,19 @@ import numpy as np
 from agv_scheduler.formats.trace import TraceWriter
 from agv_scheduler.model.commands import MachineCommand, Route
 from agv_scheduler.model.events import Event
+from agv_scheduler.model.sensor_faults import SensorFaults
 from agv_scheduler.model.shop import Shop
-from agv_scheduler.model.state import MachineReport, Pose, VehicleReport
+from agv_scheduler.model.state import MachineReport, VehicleReport
 from agv_scheduler.sim.gazebo.robot import GazeboRobot
 from agv_scheduler.sim.machine import SimulatedMachine, Work
+from agv_scheduler.sim.sensors import ImperfectSensors
+from agv_scheduler.sim.sensors import Readings as Readings
 from agv_scheduler.sim.vehicle import Body, SimulatedVehicle
 
 TICK = 0.1  # seconds
 TICKS_PER_POSE = 2
 TICKS_PER_HEARTBEAT = 10
-
-
-@dataclass(frozen=True)
-class Readings:
-    poses: dict[str, Pose]
-    charges: dict[str, float]
-    vehicles: dict[str, VehicleReport]
-    machines: dict[str, MachineReport]
-    stocks: dict[str, float] = field(default_factory=dict)
+FEW_VEHICLES = 12  # up to which plain Python measures their gaps faster than NumPy
 
 
 @dataclass
@@ -71,6 +67,7 @@ class Plant:
         seed: int,
         trace: TraceWriter | None = None,
         robot: type[GazeboRobot] | None = None,
+        faults: SensorFaults | None = None,
     ) -> None:
         self._robot = robot
         self.world, self.chargers = world, set(shop.chargers)
@@ -86,6 +83,8 @@ class Plant:
         self._told_vehicles: dict[str, VehicleReport] = {}
         self._told_machines: dict[str, MachineReport] = {}
         self._lines: list[tuple[str, dict[str, object]]] = []
+        self._sensors = faults and ImperfectSensors(faults, self._rng("sensors"))
+        self._measure_at, self._was_commanded = 0, False
         self._happen()
         self._write(with_poses=True)
 
@@ -96,13 +95,14 @@ class Plant:
     def obey(self, command: Route | MachineCommand) -> None:
         if isinstance(command, MachineCommand):
             self._machines[command.machine].obey(command)
+            self._was_commanded = True
             self._write(with_poses=False)
         elif command.vehicle in self.vehicles:
             self.vehicles[command.vehicle].obey(command)
 
     def suffer(self, event: Event) -> None:
         """Let a fault happen, or do with one's hands what an accepted event says was done."""
-        bodies = self.world.vehicles
+        bodies, self._measure_at = self.world.vehicles, 0
         if event.type in ("machine_down", "machine_up"):
             self._machines[event.subject].set_down(event.type == "machine_down")
             self._record(event.type, machine=event.subject)
@@ -122,38 +122,80 @@ class Plant:
 
     def tick(self) -> Readings:
         """Advance by `TICK`."""
-        self.world.ticks += 1
+        self.world.ticks, self._measure_at = self.world.ticks + 1, 0
         for vehicle in self.vehicles.values():
             vehicle.advance(TICK)
-        for machine in self._machines.values():
-            machine.advance(TICK)
-        if delivery := self._shop.delivery:
-            used = TICK / delivery.rules.piece_time
-            self.world.stocks = {name: max(0.0, stock - used) for name, stock in self.world.stocks.items()}
-        self._happen()
+        self._advance_the_rest(TICK)
         with_poses = self.world.ticks % TICKS_PER_POSE == 0
         self._write(with_poses or bool(self._lines))
         return self.read(with_poses, heartbeat=self.world.ticks % TICKS_PER_HEARTBEAT == 0)
 
+    def leap(self, until: float, awaited: Collection[str]) -> Readings:
+        """Advance to the next heartbeat or `until`, or until there is more to report than a step.
+
+        A step of an `awaited` vehicle is reported at once too. Only vehicles that are busy are moved bit by bit.
+        """
+        world, began = self.world, self.world.ticks
+        vehicles = [vehicle for vehicle in self.vehicles.values() if isinstance(vehicle, SimulatedVehicle)]
+        busy = [(v, v.body.action, v.body.step if v.name in awaited else -1) for v in vehicles if v.is_busy]
+        end, has_news = self._end_of_leap(until), False
+        while True:
+            stride = TICKS_PER_POSE if busy else end - world.ticks
+            for skipped in range(world.ticks + TICKS_PER_POSE, world.ticks + stride, TICKS_PER_POSE):
+                self._write_poses(round(skipped * TICK, 6))
+            world.ticks += stride
+            for vehicle, action, step in busy:
+                vehicle.advance(stride * TICK)
+                has_news = (
+                    has_news or vehicle.body.action != action or 0 <= step < vehicle.body.step or not vehicle.is_busy
+                )
+            if has_news or world.ticks >= end:
+                break
+            self._write(with_poses=True)
+        seconds, moved = (world.ticks - began) * TICK, [vehicle for vehicle, _, _ in busy]
+        for vehicle in vehicles:
+            if vehicle not in moved:
+                vehicle.advance(seconds)
+        self._advance_the_rest(seconds)
+        self._write(with_poses=True)
+        return self.read(heartbeat=world.ticks // TICKS_PER_HEARTBEAT > began // TICKS_PER_HEARTBEAT)
+
     def read(self, with_poses: bool = True, heartbeat: bool = True) -> Readings:
         """Reports go out when they change, and with every heartbeat."""
-        vehicles = {name: vehicle.report for name, vehicle in self.vehicles.items()}
-        machines = {name: work.report for name, work in self.world.machines.items()}
-        told_vehicles, told_machines = self._told_vehicles, self._told_machines
-        self._told_vehicles, self._told_machines = vehicles, machines
-        news = {name: report for name, report in vehicles.items() if heartbeat or report != told_vehicles.get(name)}
-        acted = (
-            name
-            for name, report in news.items()
-            if heartbeat or report.action != told_vehicles.get(name, report).action
-        )
-        return Readings(
+        bodies, told_vehicles, told_machines = self.world.vehicles, self._told_vehicles, self._told_machines
+        self._told_vehicles = vehicles = {name: vehicle.report for name, vehicle in self.vehicles.items()}
+        self._told_machines = machines = {name: work.report for name, work in self.world.machines.items()}
+        acted: Collection[str] = vehicles
+        if not heartbeat:
+            vehicles = {name: report for name, report in vehicles.items() if report != told_vehicles.get(name)}
+            machines = {name: report for name, report in machines.items() if report is not told_machines.get(name)}
+            acted = [
+                name for name, report in vehicles.items() if report.action != told_vehicles.get(name, report).action
+            ]
+        readings = Readings(
             poses={name: vehicle.pose for name, vehicle in self.vehicles.items()} if with_poses else {},
-            charges={name: self.world.vehicles[name].charge for name in acted},
-            vehicles=news,
-            machines={name: r for name, r in machines.items() if heartbeat or r is not told_machines.get(name)},
+            charges={name: bodies[name].charge for name in acted},
+            vehicles=vehicles,
+            machines=machines,
             stocks={name: float(math.ceil(stock)) for name, stock in self.world.stocks.items()} if heartbeat else {},
         )
+        return self._sensors.spoil(readings, bodies, self.time) if self._sensors else readings
+
+    def _end_of_leap(self, until: float) -> int:
+        ticks, now = self.world.ticks, self.time
+        left = [work.time_left for work in self.world.machines.values() if work.report.phase == "running"]
+        seconds = min(until - now, self._script[0].at - now if self._script else math.inf, 1.0, *left)
+        strides = 1 if self._was_commanded else max(1, math.ceil(seconds / (TICK * TICKS_PER_POSE) - 1e-6))
+        self._was_commanded = False
+        return min(ticks + strides * TICKS_PER_POSE, (ticks // TICKS_PER_HEARTBEAT + 1) * TICKS_PER_HEARTBEAT)
+
+    def _advance_the_rest(self, seconds: float) -> None:
+        for machine in self._machines.values():
+            machine.advance(seconds)
+        if delivery := self._shop.delivery:
+            used = seconds / delivery.rules.piece_time
+            self.world.stocks = {name: max(0.0, stock - used) for name, stock in self.world.stocks.items()}
+        self._happen()
 
     def _rng(self, name: str) -> random.Random:
         return random.Random(f"{self._seed} {name} {self.world.ticks}")
@@ -181,22 +223,35 @@ class Plant:
 
     def _write(self, with_poses: bool) -> None:
         """Poses come first, so that a pick or drop always follows the pose at which it was made."""
-        lines, self._lines = self._lines, []
         if with_poses:
             self._measure()
-        if not self._trace:
-            return
-        if with_poses:
-            rows = {name: [round(b.x, 5), round(b.y, 5), round(b.charge, 6)] for name, b in self.world.vehicles.items()}
-            self._trace.write(self.time, "poses", vehicles=rows)
-        for kind, fields in lines:
-            self._trace.write(self.time, kind, **fields)
+            self._write_poses(self.time)
+        if self._lines:
+            lines, self._lines = self._lines, []
+            for kind, fields in lines:
+                if self._trace:
+                    self._trace.write(self.time, kind, **fields)
+
+    def _write_poses(self, time: float) -> None:
+        if self._trace:
+            self._trace.write_poses(time, [(name, b.x, b.y, b.charge) for name, b in self.world.vehicles.items()])
 
     def _measure(self) -> None:
+        """The gaps are looked at again only once two vehicles could have come closer than ever."""
         measures, bodies = self.world.measures, self.world.vehicles.values()
-        measures.lowest_charge = min([measures.lowest_charge, *(body.charge for body in bodies)])
-        if len(bodies) > 1:
-            spots = np.array([complex(body.x, body.y) for body in bodies])
-            gaps = np.abs(spots[:, None] - spots)
-            gaps.flat[:: len(spots) + 1] = math.inf
-            measures.closest = float(gaps.min(initial=math.inf if measures.closest is None else measures.closest))
+        for body in bodies:
+            if body.charge < measures.lowest_charge:
+                measures.lowest_charge = body.charge
+        if len(bodies) > 1 and self.world.ticks >= self._measure_at:
+            gap = _least_gap([complex(body.x, body.y) for body in bodies])
+            measures.closest = gap if measures.closest is None else min(gap, measures.closest)
+            ticks = (gap - measures.closest) / (2 * self._shop.vehicle_model.speed * TICK)
+            self._measure_at = self.world.ticks + int(ticks)
+
+
+def _least_gap(spots: list[complex]) -> float:
+    if len(spots) <= FEW_VEHICLES:
+        return min(abs(one - other) for one, other in combinations(spots, 2))
+    gaps = np.abs(np.subtract.outer(spots, spots))
+    gaps.flat[:: len(spots) + 1] = math.inf
+    return float(gaps.min())

@@ -47,6 +47,8 @@ class SimulatedVehicle:
         self._battery = (self._model.battery or NO_BATTERY).as_fractions()
         self._noise, self._rng, self._record = noise, rng, record
         self._route: Route | None = None
+        self._report = VehicleReport()
+        self._reported: object = None
 
     @property
     def pose(self) -> Pose:
@@ -56,7 +58,16 @@ class SimulatedVehicle:
     def report(self) -> VehicleReport:
         body = self.body
         fault = "broken down" if body.down else "battery flat" if body.charge <= 0 else ""
-        return VehicleReport(body.step, body.node, body.action, body.load, fault, body.revision, body.failed)
+        facts = body.step, body.node, body.action, body.load, fault, body.revision, body.failed
+        if facts != self._reported:
+            self._report, self._reported = VehicleReport(*facts), facts
+        return self._report
+
+    @property
+    def is_busy(self) -> bool:
+        """It has a step to drive or an action to do, and is able to."""
+        body, route = self.body, self._route
+        return bool(route and not body.down and body.charge > 0 and (body.step < route.released or self._due_action()))
 
     def obey(self, route: Route) -> None:
         if route.revision >= self.body.revision:

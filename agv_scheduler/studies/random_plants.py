@@ -12,6 +12,8 @@ KINDS = ("grid", "loop", "corridor")
 
 Data = dict[str, Any]
 
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
 
 class PlantFiles(NamedTuple):
     shop: Data
@@ -22,7 +24,7 @@ class PlantFiles(NamedTuple):
         """Return the paths of the shop file and the events file."""
         contents = {"shop.yaml": self.shop, "map.yaml": self.lane_map, "events.yaml": {"events": self.events}}
         for name, data in contents.items():
-            (folder / name).write_text(yaml.safe_dump(data, default_flow_style=None, sort_keys=False))
+            (folder / name).write_text(yaml.dump(data, Dumper=_DUMPER, default_flow_style=None, sort_keys=False))
         return folder / "shop.yaml", folder / "events.yaml"
 
 
@@ -58,19 +60,22 @@ def random_plant(
         "jobs": [_job(rng, f"J{n + 1}", list(docks)) | {"release": rng.choice([0, 0, 40, 90])} for n in range(jobs)],
     }
     horizon = jobs * 2 * diameter / speed / vehicles
-    events = [event for number in range(faults) for event in _fault(rng, number, shop, lanes, horizon)]
+    events = [event for number in range(faults) for event in random_fault(rng, number, shop, lanes, horizon)]
     return PlantFiles(shop, {"nodes": nodes, "lanes": lanes}, sorted(events, key=lambda event: event["at"]))
 
 
 def _job(rng: random.Random, name: str, machines: list[str]) -> Data:
     def operation() -> Data:
         time = rng.randint(8, 45)
-        return {machine: time + rng.randint(0, 12) for machine in rng.sample(machines, rng.randint(1, 3))}
+        return {
+            machine: time + rng.randint(0, 12)
+            for machine in rng.sample(machines, rng.randint(1, min(3, len(machines))))
+        }
 
     return {"id": name, "operations": [operation() for _ in range(rng.randint(2, 4))]}
 
 
-def _fault(rng: random.Random, number: int, shop: Data, lanes: list[Any], horizon: float) -> list[Data]:
+def random_fault(rng: random.Random, number: int, shop: Data, lanes: list[Any], horizon: float) -> list[Data]:
     at, lasts = round(rng.uniform(5, horizon), 1), rng.randint(15, 120)
     machine, vehicle = rng.choice(list(shop["machines"])), rng.choice(list(shop["vehicles"]))
     lane = rng.choice(lanes)

@@ -23,6 +23,7 @@ Flags = NDArray[np.bool_]
 
 SHORTEST_SEGMENT = 1.0  # metres, unless the lane itself is shorter
 MOST_SEGMENTS = 500_000
+KEPT_CLOSURES = 3  # sets of shut arcs whose travel times are kept
 
 
 class Graph(NamedTuple):
@@ -46,6 +47,7 @@ class Network:
         self.point_of = {name: number for number, name in enumerate(lane_map.nodes)}
         positions, chains = self._cut_lanes(lane_map, max(SHORTEST_SEGMENT, 1.2 * model.clearance))
         self.positions: Floats = np.array(positions, float)
+        self.spots = [(round(x, 6), round(y, 6)) for x, y in self.positions.tolist()]
         self.names = [*lane_map.nodes, *[""] * (len(positions) - len(lane_map.nodes))]
         ends: list[tuple[int, int]] = []
         arcs = []
@@ -77,6 +79,7 @@ class Network:
         )
         self._times_to: dict[tuple[int, ...], Floats] = {}
         self._shut = self._all_open = self.no_arcs()
+        self._kept = {self._shut.tobytes(): self._times_to}
 
     def no_arcs(self) -> Flags:
         return np.zeros(len(self.graph.head), bool)
@@ -84,12 +87,14 @@ class Network:
     def times_to(self, goals: Iterable[int], shut: Flags | None = None) -> Floats:
         """The free-flow time from every point to the nearest goal, without the `shut` arcs.
 
-        Results are kept until another `shut` is given, so do not change that array in place.
+        Results are kept for the last few `shut` arrays, so do not change one in place.
         """
         shut = self._all_open if shut is None else shut
-        if shut is not self._shut and not np.array_equal(shut, self._shut):
-            self._times_to = {}
-        self._shut = shut
+        if shut is not self._shut:
+            self._shut, self._times_to = shut, self._kept.pop(shut.tobytes(), {})
+            self._kept[shut.tobytes()] = self._times_to
+            if len(self._kept) > KEPT_CLOSURES:
+                del self._kept[next(iter(self._kept))]
         key = tuple(goals)
         if key not in self._times_to:
             self._times_to[key] = _times_to(self.graph, np.array(key, np.int32), self._shut)
@@ -115,7 +120,7 @@ class Network:
     def for_another_thread(self) -> "Network":
         """The same network, with its own store of travel times."""
         twin = copy.copy(self)
-        twin._times_to, twin._shut = {}, self._all_open
+        twin._times_to, twin._shut, twin._kept = {}, self._all_open, {}
         return twin
 
     def describe(self, x: float, y: float) -> str:
@@ -123,13 +128,17 @@ class Network:
         distances = np.hypot(nodes[:, 0] - x, nodes[:, 1] - y)
         return f"{distances.min():.1f} m from the nearest node, {self.names[distances.argmin()]}"
 
-    def arcs_around(self, x: float, y: float) -> Flags:
-        """The arcs that cannot be driven while a vehicle stands at this spot."""
-        near: Flags = distances_from(float(x), float(y), self._shapes) < self._clearance
+    def arcs_around(self, x: float, y: float, closer_by: float = 0.0) -> Flags:
+        """The arcs that cannot be driven while a vehicle stands at this spot, if it may be passed so much closer."""
+        near: Flags = distances_from(float(x), float(y), self._shapes) < self._clearance - closer_by
         return near[self.graph.segment]
 
+    def sticks_out(self, x: float, y: float, resource: int, closer_by: float) -> bool:
+        """Whether a vehicle at this spot is in the way of arcs that it would leave free if it were on the resource."""
+        return bool((self.arcs_around(x, y, closer_by) & ~self.arcs_near([resource])).any())
+
     def entries_of(self, lanes: Iterable[int]) -> Flags:
-        """The arcs that lead into these lanes. Shutting only them lets a vehicle inside get out."""
+        """The arcs that lead into these lanes."""
         entries: Flags = np.isin(self.lanes, list(lanes)) & (self.graph.tail < len(self.point_of))
         return entries
 

@@ -24,6 +24,8 @@ class Site:
         self.battery = shop.vehicle_model.battery and shop.vehicle_model.battery.as_fractions()
         self._check_reachable()
         self.parking, self.unusable_parking = self._sort_parking()
+        # A lone vehicle needs no parking place, and may stay where its work ends.
+        self.resting_points = [self.point_of[node] for node in self.parking or shop.stations]
         stations = list(shop.stations)
         self._station = {name: number for number, name in enumerate(stations)}
         self._travel = self.travel_times([self.point_of[name] for name in stations], stations)
@@ -108,16 +110,19 @@ class Site:
             return self.shop.parking, unusable
         for place in self.shop.parking:
             if blocked := self._blocked_by([*usable, place]):
-                unusable[place] = f"a vehicle parked at {place!r} would block {blocked!r}"
+                harm = "be shut in by those at the other places" if blocked == place else f"block {blocked!r}"
+                unusable[place] = f"a vehicle parked at {place!r} would {harm}"
             else:
                 usable.append(place)
-        if len(usable) < len(self.shop.vehicles):
+        if len(usable) < self.shop.parking_needed:
             place, why = next(iter(unusable.items()))
             cause = f"too few places to park: {len(usable)} for {len(self.shop.vehicles)} vehicles, since {why}"
             raise InputError(cause, ("parking", self.shop.parking.index(place)))
         return tuple(usable), unusable
 
     def _blocked_by(self, places: Sequence[str]) -> str | None:
+        if not places:
+            return None
         near = [self.network.arcs_near([self.point_of[place]]) for place in places]
         blockers = np.sum(near, axis=0)
         stations = [node for node in self.shop.stations if node in self.shop.docks or node not in places]

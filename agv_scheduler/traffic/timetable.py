@@ -1,7 +1,7 @@
 """All vehicles' routes: search for one, book it, and release it step by step."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -13,6 +13,10 @@ from agv_scheduler.traffic.geometry import Integers
 from agv_scheduler.traffic.network import Flags, Network
 
 MOST_STOPS = 2
+
+
+class NoRouteError(Exception):
+    pass
 
 
 class Stop(NamedTuple):
@@ -40,14 +44,18 @@ def stop_end(step: Records) -> float:
 class Timetable:
     """Vehicles are rows. Steps have numbers that only grow, so a late report means the same after a new booking.
 
-    `bookings` counts the changes to the order of claims.
+    `bookings` counts the changes to the order of claims, and `versions` holds that count at each route's last change.
     """
 
     def __init__(self, network: Network, starts: Sequence[int], resting_places: Sequence[int]) -> None:
         self.network, self.resting_places = network, tuple(resting_places)
         self.shut: Flags = network.no_arcs()
         self.bookings = 0
+        self.versions: dict[int, int] = {}
         self.waits_for: Integers = np.zeros(0, np.int32)
+        self._reached: dict[int, int] = {}  # These three repeat the arrays, which are slow to read from Python.
+        self._released: dict[int, int] = {}
+        self._release_ends: dict[int, int] = {}
         self._headings: dict[int, float] = {}
         self._routes = Routes(np.zeros((0, 64), STEP), *(np.zeros(0, np.int32) for _ in range(3)))
         self._first_number: Integers = np.zeros(0, np.int32)
@@ -87,8 +95,8 @@ class Timetable:
     def remove(self, vehicle: int) -> None:
         self._write(vehicle, np.zeros(0, STEP), 0, 0)
 
-    def claimants(self, resource: int, before: float = math.inf) -> set[int]:
-        """The vehicles that stay close to the point or segment, or have yet to pass it and are due `before` a time."""
+    def claimants(self, resource: int, released_only: bool = False) -> set[int]:
+        """The vehicles that stay close to the point or segment, or have yet to pass it."""
         index, reached = self._claims(), self._routes.reached
         near = (index.claims[index.first[r] : index.first[r + 1]] for r in self.network.conflicts_of(resource))
         segments = self.network.conflicts_of(resource) >= len(self.network.positions)
@@ -96,18 +104,24 @@ class Timetable:
             int(row)
             for own, is_segment in zip(near, segments, strict=True)
             for row, step in own
-            if step - is_segment >= reached[row]
-            and (step <= self._routes.released[row] or self._routes.steps[row, step]["arrive"] < before)
+            if step - is_segment >= reached[row] and (step <= self._routes.released[row] or not released_only)
         }
 
     def reached(self, vehicle: int) -> int:
-        return self._first_number.item(vehicle) + self._routes.reached.item(vehicle)
+        return self._reached[vehicle]
 
     def released(self, vehicle: int) -> int:
-        return self._first_number.item(vehicle) + self._routes.released.item(vehicle)
+        return self._released[vehicle]
+
+    def released_point(self, vehicle: int) -> int:
+        return self._release_ends[vehicle]
 
     def last(self, vehicle: int) -> int:
         return self._first_number.item(vehicle) + self._routes.length.item(vehicle) - 1
+
+    def end(self, vehicle: int) -> int:
+        """The point at which the route ends."""
+        return int(self._routes.steps[vehicle, self._routes.length.item(vehicle) - 1]["point"])
 
     def step(self, vehicle: int, number: int) -> Records:
         return self._routes.steps[vehicle, number - self._first_number.item(vehicle)]
@@ -118,23 +132,32 @@ class Timetable:
 
     def release_end(self, vehicle: int, now: float) -> tuple[int, float]:
         """The end of what is released, where any new route must start, and when the vehicle will be there."""
-        step = self._routes.steps[vehicle, self._routes.released[vehicle]]
-        standing = self._routes.released[vehicle] == self._routes.reached[vehicle]
-        return int(step["point"]), now if standing else float(step["arrive"])
+        standing = self._released[vehicle] == self._reached[vehicle]
+        return self._release_ends[vehicle], now if standing else float(
+            self.step(vehicle, self._released[vehicle])["arrive"]
+        )
 
     def time_between(self, origin: int, goals: Sequence[int]) -> float:
         """The free-flow time to the nearest goal, around whatever is shut."""
-        return float(self.network.times_to(goals, self.shut)[origin])
+        return float(self.network.times_to(goals, self.shut).item(origin))
 
-    def held(self, vehicle: int) -> tuple[list[int], list[int]]:
-        """The points and the segments that were released to the vehicle, and that it has not left."""
-        steps = self.remaining(vehicle)[: self.released(vehicle) - self.reached(vehicle) + 1]
-        return steps["point"].tolist(), self.network.graph.segment[steps["arc"][1:]].tolist()
+    def held_points(self, vehicle: int) -> list[int]:
+        """Those that were released to the vehicle, and that it has not left."""
+        routes = self._routes
+        points: list[int] = routes.steps["point"][
+            vehicle, routes.reached[vehicle] : routes.released[vehicle] + 1
+        ].tolist()
+        return points
+
+    def held(self, vehicle: int) -> list[int]:
+        """Those points, and the segments between them."""
+        arcs = self.remaining(vehicle)["arc"][1 : self.released(vehicle) - self.reached(vehicle) + 1]
+        return [*self.held_points(vehicle), *self.network.graph.segment[arcs].tolist()]
 
     def report(self, vehicle: int, number: int) -> None:
         """Take note that the vehicle has reached a step. Reports that are old or beyond its release change nothing."""
         if self.reached(vehicle) < number <= self.released(vehicle):
-            self._routes.reached[vehicle] = number - self._first_number[vehicle]
+            self._routes.reached[vehicle], self._reached[vehicle] = number - self._first_number.item(vehicle), number
 
     def forecast(self, leave_at: dict[int, float], now: float) -> None:
         times = np.zeros(len(self._first_number))
@@ -149,7 +172,10 @@ class Timetable:
         claims.release(
             self.network.graph, self._routes, self._claims(), self.shut, rows, float(lookahead), self.waits_for
         )
-        return [int(vehicle) for vehicle in np.flatnonzero(self._routes.released != before)]
+        extended: list[int] = (self._routes.released != before).nonzero()[0].tolist()
+        for vehicle in extended:
+            self._mirror(vehicle)
+        return extended
 
     def find(
         self, vehicle: int, stops: Sequence[Stop], now: float, rest_at: Sequence[int] | None = None
@@ -158,8 +184,7 @@ class Timetable:
         point, time = self.release_end(vehicle, now)
         if time > now + INDEFINITE / 2:
             return None
-        arc = self.step(vehicle, self.released(vehicle))["arc"]
-        heading = self._headings.get(vehicle, 0.0) if arc == search.NO_ARC else self.network.graph.heading[arc]
+        heading = self._heading_at(vehicle, self.released(vehicle))
         return self.find_from(vehicle, (point, time, heading), stops, rest_at, held=True)
 
     def find_from(
@@ -198,19 +223,53 @@ class Timetable:
         self._write(vehicle, steps, self.reached(vehicle), self.released(vehicle))
         return [front + int(step) for step in candidate.stop_steps]
 
-    def find_past(
-        self, vehicle: int, stops: Sequence[Stop], resting: int, now: float, head_start: float
-    ) -> tuple[Candidate, Candidate] | None:
-        """Routes for a vehicle and for a resting one that is in its way. Both must be at the end of their routes."""
-        with self._trial():
-            self.remove(resting)
-            own = self.find(vehicle, stops, now + head_start)
-        if own is None:
+    def extend(self, vehicle: int, stops: Sequence[Stop], rest_at: Sequence[int], now: float) -> list[int] | None:
+        """Book a way on from the end of the route. Return the step number of each stop, or None without a way."""
+        last = self.last(vehicle)
+        end = self.step(vehicle, last)
+        time = max(now, stop_end(end)) if last > self.reached(vehicle) or end["dwell"] else now
+        found = self.find_from(vehicle, (int(end["point"]), time, self._heading_at(vehicle, last)), stops, rest_at)
+        if found is None:
             return None
-        with self._trial():
-            self.book(vehicle, own)
-            other = self.find(resting, [], now)
-        return None if other is None else (own, other)
+        found.steps[0]["not_before"] = max(found.steps[0]["not_before"], end["not_before"])
+        found.steps[0]["dwell"] += end["dwell"]
+        return self.book(vehicle, found, last)
+
+    def cut(self, vehicles: Iterable[int]) -> set[int]:
+        """Give up the unreleased rest of these routes, and of all that would then wait for ever. Return them all.
+
+        Released stretches never meet, so each vehicle can stay for ever at the end of its own.
+        """
+        done, doomed, closed = set[int](), set(vehicles), self.shut
+        while True:
+            for vehicle in doomed:
+                reached, released = self.reached(vehicle), self.released(vehicle)
+                if released < self.last(vehicle):
+                    kept = self.remaining(vehicle)[: released - reached + 1].copy()
+                    kept["depart"][-1] = math.inf
+                    self._write(vehicle, kept, reached, released)
+                closed = closed | self.network.arcs_near([self.end(vehicle)])
+            done |= doomed
+            routes = self._routes
+            ahead = (routes.steps["arc"][row, routes.released[row] + 1 : n] for row, n in enumerate(routes.length))
+            if not (doomed := {row for row, arcs in enumerate(ahead) if closed[arcs].any()}):
+                return done
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """Take back all bookings if `NoRouteError` is raised, and pass it on."""
+        saved = Routes(*(array.copy() for array in self._routes)), self._first_number.copy()
+        try:
+            yield
+        except NoRouteError:
+            (self._routes, self._first_number), self._index = saved, None
+            for vehicle in range(len(self._first_number)):
+                self._mirror(vehicle)
+            raise
+
+    def _heading_at(self, vehicle: int, number: int) -> float:
+        arc = self.step(vehicle, number)["arc"]
+        return self._headings.get(vehicle, 0.0) if arc == search.NO_ARC else float(self.network.graph.heading[arc])
 
     def _write(self, vehicle: int, steps: Records, reached: int, released: int) -> None:
         if len(steps) > self._routes.steps.shape[1]:
@@ -221,15 +280,13 @@ class Timetable:
         self._routes.length[vehicle], self._routes.reached[vehicle] = len(steps), 0
         self._routes.released[vehicle], self._first_number[vehicle] = released - reached, reached
         self._index, self.bookings = None, self.bookings + 1
+        self.versions[vehicle] = self.bookings
+        self._mirror(vehicle)
 
-    @contextmanager
-    def _trial(self) -> Iterator[None]:
-        saved = self._routes, self._first_number
-        self._routes, self._first_number = Routes(*(array.copy() for array in self._routes)), saved[1].copy()
-        try:
-            yield
-        finally:
-            (self._routes, self._first_number), self._index = saved, None
+    def _mirror(self, vehicle: int) -> None:
+        first, released = self._first_number.item(vehicle), self._routes.released.item(vehicle)
+        self._reached[vehicle], self._released[vehicle] = first + self._routes.reached.item(vehicle), first + released
+        self._release_ends[vehicle] = int(self._routes.steps[vehicle, released]["point"])
 
     def _claims(self) -> Claims:
         if self._index is None:
@@ -248,7 +305,6 @@ class Timetable:
 
 
 def warm_up(network: Network) -> None:
-    """Compile the kernels, or load them from the cache, before any vehicle depends on them."""
     timetable = Timetable(network, [0], [0])
     timetable.forecast({}, 0.0)
     timetable.find(0, [], 0.0)

@@ -36,7 +36,15 @@ def main_part(graph: "networkx.DiGraph[str]") -> set[str]:
     return max(parts, key=len)
 
 
-def find_trouble(lane_map: LaneMap, clearance: float, blocking_parking: Collection[str] = ()) -> list[Trouble]:
+def crawling_lanes(lane_map: LaneMap, speed: float) -> Trouble:
+    slow = [lane for lane in lane_map.lanes if lane.is_a_crawl_for(speed)]
+    names = [f"{a.start} - {a.end} ({lane_map.length(a) / a.speed:,.0f} s at {a.speed:g} m/s)" for a in slow]
+    return Trouble("so slow that vehicles will crawl", names, [_middle(lane_map, a.start, a.end) for a in slow])
+
+
+def find_trouble(
+    lane_map: LaneMap, clearance: float, blocking_parking: Collection[str] = (), speed: float = 1.0
+) -> list[Trouble]:
     graph = directed_graph(lane_map)
     main, nodes = main_part(graph), lane_map.nodes
 
@@ -46,8 +54,7 @@ def find_trouble(lane_map: LaneMap, clearance: float, blocking_parking: Collecti
 
     def on_lanes(kind: str, lanes: Iterable[tuple[str, str]]) -> Trouble:
         listed = list(lanes)
-        middles = [((nodes[a][0] + nodes[b][0]) / 2, (nodes[a][1] + nodes[b][1]) / 2) for a, b in listed]
-        return Trouble(kind, [f"{a} - {b}" for a, b in listed], middles)
+        return Trouble(kind, [f"{a} - {b}" for a, b in listed], [_middle(lane_map, a, b) for a, b in listed])
 
     plain = graph.subgraph(main).to_undirected()
     corridors = (ends for ends in networkx.bridges(plain) if min(plain.degree[end] for end in ends) > 1)
@@ -56,8 +63,14 @@ def find_trouble(lane_map: LaneMap, clearance: float, blocking_parking: Collecti
         at_nodes("a vehicle parked here would block the way", blocking_parking),
         on_lanes("one two-way lane with no way around", sorted((min(ends), max(ends)) for ends in corridors)),
         on_lanes(f"under {clearance:g} m from a lane that it does not meet", _crowded(lane_map, plain, clearance)),
+        crawling_lanes(lane_map, speed),
     ]
     return [trouble for trouble in found if trouble.names]
+
+
+def _middle(lane_map: LaneMap, one: str, other: str) -> tuple[float, float]:
+    (x1, y1), (x2, y2) = lane_map.nodes[one], lane_map.nodes[other]
+    return (x1 + x2) / 2, (y1 + y2) / 2
 
 
 def _crowded(lane_map: LaneMap, graph: "networkx.Graph[str]", clearance: float) -> list[tuple[str, str]]:

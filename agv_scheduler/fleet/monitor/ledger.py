@@ -70,6 +70,10 @@ class Ledger:
     def view(self, job: str) -> JobView | None:
         return self.jobs.get(job) or self.cancelled.get(job)
 
+    def is_past(self, job: str, index: int) -> bool:
+        """Whether that operation is done, or its job is closed."""
+        return self.jobs[job].done > index if job in self.jobs else job in self._closed
+
     def picked(self, job: str, vehicle: str) -> None:
         if view := self.view(job):
             self._store(job, replace(view, vehicle=vehicle))

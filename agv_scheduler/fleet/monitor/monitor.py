@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from agv_scheduler.fleet.monitor.call_book import CallBook
 from agv_scheduler.fleet.monitor.ledger import Ledger
+from agv_scheduler.fleet.monitor.machines import Machines
 from agv_scheduler.fleet.monitor.overrides import Overrides
 from agv_scheduler.fleet.monitor.sensors import SLOW_TOPIC_FACTOR, MonitorSettings, VehicleSensors
 from agv_scheduler.formats.events import decode_event, encode_event, salvage_id
@@ -17,11 +18,8 @@ from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.delivery import is_material
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import Event, EventResult
-from agv_scheduler.model.state import MachineReport, MachineView, PlantState, Pose, VehicleReport, VehicleView
+from agv_scheduler.model.state import MachineReport, PlantState, Pose, VehicleReport, VehicleView
 from agv_scheduler.traffic.site import Site
-
-OVERRUN_SHARE = 0.5  # of the nominal time
-OVERRUN_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -41,20 +39,19 @@ class Monitor:
         self._overrides = Overrides(site, journal, settings.simulated)
         self._answers = journal.read("answer", _Answer)
         self._recovered_from = journal.read("recovered", str)  # vehicle: a job that it may still claim to carry
-        machines = journal.read("machine", MachineView)
-        self._machines = {name: machines.get(name, MachineView()) for name in self._shop.machines}
-        self._machine_heard: dict[str, float] = {}
+        self._machines = Machines(site.shop, self.ledger, journal, SLOW_TOPIC_FACTOR * settings.silence)
+        self.has_news = True  # since the last state, beyond poses, charges and steps
         reports = journal.read("vehicle", VehicleReport)
         self.vehicles = {name: self._sensors(name, reports.get(name)) for name in self._overrides.vehicles}
 
     def state(self, now: float, epoch: float = 0.0) -> PlantState:
         alarms = self.calls.alarms(now)
-        overrides, ledger = self._overrides, self.ledger
+        overrides, ledger, self.has_news = self._overrides, self.ledger, False
         return PlantState(
             time=now,
             epoch=epoch,
             vehicles={name: self._vehicle_view(name, now, alarms) for name in self.vehicles},
-            machines={name: self._machine_view(name, now, alarms) for name in self._machines},
+            machines=self._machines.views(overrides.machines_out, now, alarms),
             jobs=dict(ledger.jobs),
             cancelled=dict(ledger.cancelled),
             tally=ledger.tally,
@@ -83,10 +80,11 @@ class Monitor:
             sensors.report = replace(before, fault=before.fault or report.fault)
             return
         sensors.hear("status", now)
-        sensors.report = report
+        sensors.report, self.has_news = report, self.has_news or report.fault != before.fault
         if (report.load, report.action, report.restart) == (before.load, before.action, before.restart):
             return
         self._journal.write("vehicle", vehicle, report)
+        self.has_news = True
         if is_material(before.load) and report.action > before.action and not report.failed:
             self.calls.serve(report.node, now)
         # A driver never learns that its load was taken off by hand, so its next pick of that job looks like no change.
@@ -101,20 +99,7 @@ class Monitor:
         self.ledger.picked(report.load, vehicle)
 
     def on_machine_report(self, machine: str, report: MachineReport, now: float) -> None:
-        before, self._machine_heard[machine] = self._machines[machine], now
-        ended = before.report.phase in ("done", "aborted") and report.phase == "running"
-        if report.command < before.report.command or (report.command == before.report.command and ended):
-            # Overtaken on its way, or a bare level without values. In either case only `down` is news.
-            interrupted = report.down and not report.command and before.report.phase == "running"
-            report = replace(before.report, down=report.down, phase="aborted" if interrupted else before.report.phase)
-        if report == before.report:
-            return
-        view = replace(before, report=report)
-        duration = self.ledger.follow_machine(machine, before.report, report, now)
-        if report.phase == "running" and (before.report.command, before.report.phase) != (report.command, "running"):
-            view = MachineView(report, now, now + (duration or 0.0))
-        self._machines[machine] = view
-        self._journal.write("machine", machine, view)
+        self.has_news |= self._machines.on_report(machine, report, now)
 
     def on_event_text(self, text: str, now: float) -> EventResult:
         try:
@@ -124,7 +109,7 @@ class Monitor:
 
     def on_event(self, event: Event, now: float) -> EventResult:
         """A repeated event gets its first answer again, and has no second effect."""
-        text, answer = encode_event(event), self._answers.get(event.id)
+        text, answer, self.has_news = encode_event(event), self._answers.get(event.id), True
         checksum = zlib.crc32(text.encode())
         if answer and answer.checksum != checksum and not answer.refusal:
             return EventResult(event.id, False, "id: another event was accepted under this id")
@@ -188,19 +173,5 @@ class Monitor:
         if name in self._recovered_from:
             report = replace(report, load="")
         hold = "down" if report.fault else "silent" if silence else member.hold(now)
-        return VehicleView(sensors.pose, sensors.charge, report, hold, member.retired, member.start, member.paused)
-
-    def _machine_view(self, name: str, now: float, alarms: list[Alarm]) -> MachineView:
-        view, heard = self._machines[name], self._machine_heard.get(name, now)
-        if name in self._overrides.machines_out:
-            view = replace(view, report=replace(view.report, down=True))
-        report, nominal = view.report, view.until - view.since
-        if report.down:
-            cause = "an operator took it out" if name in self._overrides.machines_out else "it reports an error"
-            alarms.append(Alarm(name, "machine_down", cause))
-        elif now - heard > SLOW_TOPIC_FACTOR * self._settings.silence:
-            alarms.append(Alarm(name, "machine_silent", f"no state since {heard:.0f} s"))
-        elif report.phase == "running" and now > view.until + OVERRUN_SECONDS + OVERRUN_SHARE * nominal:
-            cause = f"operation {report.index} of {report.job} should have ended at {view.until:.0f} s"
-            alarms.append(Alarm(name, "overrun", cause))
-        return view
+        membership = member.retired, member.start, member.paused
+        return VehicleView(sensors.pose, sensors.charge, report, hold, *membership, gap=sensors.has_gap(now))

@@ -72,6 +72,6 @@ class Overrides:
                 raise InputError(f"{event.subject} is in the fleet already", ("vehicle",))
             return replace(member, retired=False)
         require_within(len(self.vehicles) + 1, limits.VEHICLES, "vehicles", ("vehicle",))
-        if len(self.vehicles) >= len(self._site.parking):
+        if self.vehicles and len(self.vehicles) >= len(self._site.parking):
             raise InputError(f"all {len(self._site.parking)} places to park are needed already", ("vehicle",))
         return Membership(event.node)

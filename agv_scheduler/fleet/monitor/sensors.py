@@ -8,6 +8,8 @@ from agv_scheduler.model.state import Pose, VehicleReport
 from agv_scheduler.traffic.network import Network
 
 SLOW_TOPIC_FACTOR = 5  # Battery and status may come this many times less often than poses.
+GAP_FACTOR = 3  # Poses may be missed for this many times `silence` before that is a fault.
+CHARGE_JUMP = 0.15  # A reading that differs by more from the last must be borne out by the next.
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class VehicleSensors:
         self.report = report
         self._heard: dict[str, float] = {}
         self._rejected: dict[str, str] = {}
-        self._in_percent = False
+        self._in_percent, self._reading = False, math.inf
 
     def on_pose(self, pose: Pose, wrong_frame: str, now: float) -> None:
         if not math.isfinite(pose.x + pose.y + pose.heading):
@@ -44,12 +46,19 @@ class VehicleSensors:
             self._rejected["battery state"] = f"it reads {charge}"
             return
         self._in_percent |= charge > 1.05
-        self.charge = min(1.0, charge / 100 if self._in_percent else charge)
+        last, self._reading = self._reading, min(1.0, charge / 100 if self._in_percent else charge)
+        if self.charge is None or min(abs(self._reading - self.charge), abs(self._reading - last)) <= CHARGE_JUMP:
+            self.charge = self._reading
+        elif (self._reading - self.charge) * (last - self.charge) > 0:  # It keeps moving that way.
+            self.charge = last
         self.hear("battery state", now)
 
     def hear(self, topic: str, now: float) -> None:
         self._heard[topic] = now
         self._rejected.pop(topic, None)
+
+    def has_gap(self, now: float) -> bool:
+        return now - self._heard.get("pose", now) > self._settings.silence
 
     def silence(self, now: float, needs_battery: bool) -> str:
         """Which reading is overdue, if any. A vehicle that never sends a status is not expected to."""
@@ -57,12 +66,14 @@ class VehicleSensors:
         if needs_battery:
             self._heard.setdefault("battery state", now)
         for topic, heard in self._heard.items():
-            if now - heard > self._settings.silence * (1 if topic == "pose" else SLOW_TOPIC_FACTOR):
+            if now - heard > self._settings.silence * (GAP_FACTOR if topic == "pose" else SLOW_TOPIC_FACTOR):
                 why = self._rejected.get(topic)
                 return f"no usable {topic} since {heard:.0f} s: {why}" if why else f"no {topic} since {heard:.0f} s"
         return ""
 
     def alarms(self, silence: str) -> list[Alarm]:
+        if not (silence or self.report.fault or self._in_percent):
+            return []
         causes = {"silent": silence, "fault": self.report.fault}
         causes["battery_scale"] = "its battery percentage is above 1" if self._in_percent else ""
         return [Alarm(self._name, code, cause) for code, cause in causes.items() if cause]

@@ -21,6 +21,11 @@ REVIEW_PERIOD = 2.0  # seconds between comparisons of the plan with the plant
 REVIEW_PERIOD_PER_OPERATION = 0.004  # so that a large plant is not reviewed without a break
 LOW_BATTERY = 0.15  # state of charge above the reserve
 FAR_DRIFT = 0.05  # Work that is far ahead may be off by this share of the time until then.
+# Shares of the plan's span. A delay that matters in a plan of minutes is lost in the noise of a whole shift.
+DRIFT_SHARE = 0.02
+REVIEW_SHARE = 0.005
+ROUTINE = {"drift", "deviation", "improved"}
+SURPRISES = ("overrun", "unplanned_work")
 REVISION_LEAP = 1000
 NOTABLE_SHORTFALL = 0.01
 
@@ -51,7 +56,9 @@ class Planner:
         self._plan: Schedule | None = None
         self._published = LiveSchedule(0.0)
         self._reasons: dict[str, None] = {"start": None}
-        self._known_jobs: set[str] = set()
+        self._expected: set[tuple[str, int, str]] = set()  # each job's operations done, and where it then lies
+        self._is_surprised = False
+        self._span = 0.0  # how far ahead the plan reached, after the last event
         self._low: set[str] = set()
         self._reviewed_at = -math.inf
         self._search: Search | None = None
@@ -66,10 +73,7 @@ class Planner:
                 self.request("job_changed")
             self._orders = {job.id: job for job in message.jobs}
         elif isinstance(message, TrafficOutlook):
-            if self._traffic and message.blocked_arcs != self._traffic.blocked_arcs:
-                self.request("lanes_changed")
-            if self._traffic and _workforce(message) != _workforce(self._traffic):
-                self.request("fleet_changed")
+            self._note_traffic(self._traffic or message, message)
             self._traffic = message
         else:
             self._note_changes(self._state or message, message)
@@ -77,15 +81,12 @@ class Planner:
 
     def review(self) -> LiveSchedule | None:
         """A schedule to publish, if something happened that the running one does not allow for."""
-        if not (self._state and self._is_informed()):
+        if not self._state:
             return None
-        if not self._state.jobs.keys() <= self._known_jobs and self._plan:
-            self.request("job_added")
-        period = max(REVIEW_PERIOD, len(self._published.operations) * REVIEW_PERIOD_PER_OPERATION)
-        due = self._plan and not self._state.paused and self._state.time - self._reviewed_at >= period
-        if not (self._reasons or due):
+        due = self._plan and not self._state.paused and self._state.time - self._reviewed_at >= self._review_period()
+        if not ((self._reasons or due) and self._is_informed()):
             return None
-        self._reviewed_at, self._known_jobs = self._state.time, set(self._state.jobs)
+        self._reviewed_at, self._is_surprised = self._state.time, False
         situation = self._assess(start_tours=True)
         if self._plan is None:
             # Nothing moves before the first plan, so it is worth waiting for a good one.
@@ -138,6 +139,12 @@ class Planner:
 
         return plans[0] if len(plans) == 1 else min(plans, key=value)
 
+    def _review_period(self) -> float:
+        """A review only finds drift, unless a job has turned up elsewhere or a station is calling."""
+        assert self._state
+        period = max(REVIEW_PERIOD, len(self._published.operations) * REVIEW_PERIOD_PER_OPERATION)
+        return period if self._is_surprised or self._state.calls else max(period, REVIEW_SHARE * self._span)
+
     def _is_informed(self) -> bool:
         return bool(self._state and self._traffic and self._state.jobs.keys() <= self._orders.keys())
 
@@ -148,15 +155,29 @@ class Planner:
         for name, vehicle in state.vehicles.items():
             if bool(vehicle.hold) != bool(before.vehicles.get(name, vehicle).hold):
                 self.request("vehicle_down" if vehicle.hold else "vehicle_up")
-            if self._site.battery and vehicle.charge is not None:
-                spare = vehicle.charge - self._site.battery.reserve
-                if spare < LOW_BATTERY and name not in self._low:
-                    self._low.add(name)
-                    self.request("low_battery")
-                elif spare > LOW_BATTERY + 0.05:
-                    self._low.discard(name)
+        for name, job in state.jobs.items() if state.jobs != before.jobs else ():
+            if name not in before.jobs:
+                self.request("job_added")
+            elif job is not before.jobs[name] and job != before.jobs[name] and job.lies_at(job.node):
+                self._is_surprised |= (name, job.done, job.node) not in self._expected
         if state.tally.cancelled != before.tally.cancelled:
             self.request("job_cancelled")
+        self._is_surprised |= any(alarm.code in SURPRISES and alarm not in before.alarms for alarm in state.alarms)
+
+    def _note_traffic(self, before: TrafficOutlook, traffic: TrafficOutlook) -> None:
+        if traffic.blocked_arcs != before.blocked_arcs:
+            self.request("lanes_changed")
+        if _workforce(traffic) != _workforce(before) or traffic.refusals != before.refusals:
+            self.request("fleet_changed")
+        if not (battery := self._site.battery):
+            return
+        for name, outlook in traffic.vehicles.items():
+            spare = outlook.level - battery.reserve
+            if spare < LOW_BATTERY and name not in self._low:
+                self._low.add(name)
+                self.request("low_battery")
+            elif spare > LOW_BATTERY + 0.05:
+                self._low.discard(name)
 
     def _assess(self, start_tours: bool = False) -> Situation:
         assert self._state and self._traffic
@@ -191,12 +212,17 @@ class Planner:
             return ("deviation",)
         if not now.keys() <= starts.keys() or situation.blocked != published.blocked:
             return ("deviation",)
-        limit, present = self._settings.drift_limit, self._reviewed_at
+        limit, present = max(self._settings.drift_limit, DRIFT_SHARE * self._span), self._reviewed_at
         late = any(abs(time - starts[key]) > max(limit, FAR_DRIFT * (time - present)) for key, time in now.items())
         return ("drift",) if late else ()
 
     def _publish(self, situation: Situation, plan: Schedule, reasons: tuple[str, ...]) -> LiveSchedule:
         self._plan, whole = plan, _joined(situation.frozen, plan)
+        docks = self._site.shop.machines
+        self._expected = {(op.job, op.index, docks[op.machine]) for op in whole.operations}
+        self._expected |= {(transport.job, transport.index, transport.origin) for transport in whole.transports}
+        if not set(reasons) <= ROUTINE:
+            self._span = whole.makespan - self._reviewed_at
         if self._search:
             self._search = Search(situation.problem, plan)
         assert self._traffic

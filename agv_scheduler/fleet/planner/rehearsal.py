@@ -21,7 +21,7 @@ def rehearse(site: Site, points: dict[str, int], shut: Flags, problem: Problem, 
 class _Rehearsal:
     def __init__(self, site: Site, problem: Problem, points: dict[str, int], shut: Flags) -> None:
         self._problem, self._points = problem, points
-        self._timetable = Timetable(site.network, [], [site.point_of[place] for place in site.parking])
+        self._timetable = Timetable(site.network, [], site.resting_points)
         self._timetable.shut = shut
         self._vehicles = {name: (start.place, start.free_at) for name, start in problem.vehicles.items()}
         self._loads = {job.id: job.carrier for job in problem.jobs}

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from statistics import fmean
 
 import numpy as np
 
+from agv_scheduler.fleet.planner.areas import Area, Itinerary, Reach
 from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
 from agv_scheduler.model.delivery import Tour
 from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
@@ -15,8 +17,10 @@ from agv_scheduler.model.shop import Battery, Job
 from agv_scheduler.model.state import JobView, PlantState
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.network import Flags
+from agv_scheduler.traffic.obstacles import first_obstacle
 from agv_scheduler.traffic.site import Site
 
+MOST_NAMED = 4
 SMALL_FLEET = 10
 FREE_CHOICE = 3  # jobs at the head of the source's queue that may leave in any order
 DRIVING_COST = 1.0  # times a vehicle's mean driving time; the solver sees no traffic, but driving makes it
@@ -37,7 +41,7 @@ class Situation:
 
 
 def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> Situation:
-    return _Assessor(site, state, traffic).situation(orders)
+    return _Assessor(site, state, orders, traffic).situation()
 
 
 def _position_of(vehicle: str) -> str:
@@ -46,13 +50,16 @@ def _position_of(vehicle: str) -> str:
 
 
 class _Assessor:
-    def __init__(self, site: Site, state: PlantState, traffic: TrafficOutlook) -> None:
+    def __init__(self, site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> None:
+        self._orders, self._obstacles = orders, traffic.obstacles
+        self._refusals = {(each.job, each.origin, each.target): each.cause for each in traffic.refusals}
         self._site, self._shop, self._state, self._now = site, site.shop, state, state.time
         self._outlooks = {name: outlook for name, outlook in traffic.vehicles.items() if name in state.vehicles}
         self._dead_chargers = traffic.suspects("dead_charger")
         self._out = traffic.suspects("machine_silent") | {name for name, m in state.machines.items() if m.report.down}
         stations = list(self._shop.stations)
         self._places = (*stations, *map(_position_of, self._outlooks))
+        self._row = {place: row for row, place in enumerate(self._places)}
         self._shut = shut = site.network.no_arcs()
         shut[list(traffic.blocked_arcs)] = True
         points = [site.point_of[node] for node in stations] + [o.point for o in self._outlooks.values()]
@@ -63,8 +70,9 @@ class _Assessor:
         self._travel[:, : len(stations)] = site.travel_times(points, stations, shut)
         self._travel *= (paces[:, None] + paces) / 2
         np.fill_diagonal(self._travel, 0.0)
-        self._served, working = self._largest_working_area(stations)
-        self._vehicles = {name: self._vehicle_start(name) for name in working}
+        self._area = self._choose_area()
+        self._served = self._area.stations
+        self._vehicles = {name: self._vehicle_start(name) for name in self._area.vehicles}
         self._charger_free = dict.fromkeys(self._shop.chargers, self._now)
         self._errand_of = {(o.errand.job, o.errand.index): name for name, o in self._outlooks.items() if o.errand}
         self._operations: list[Operation] = []
@@ -72,7 +80,8 @@ class _Assessor:
         self._charges: list[Charge] = []
         self._blocked: dict[str, str] = {}
 
-    def situation(self, orders: Mapping[str, Job]) -> Situation:
+    def situation(self) -> Situation:
+        orders = self._orders
         for name in self._vehicles:
             errand = self._outlooks[name].errand
             if errand and errand.job not in self._state.jobs:
@@ -131,17 +140,23 @@ class _Assessor:
         rates = {key: drain * getattr(battery, key) for key in ("loaded", "empty", "idle")}
         return replace(battery, **rates, reserve=battery.reserve + EXTRA_RESERVE)
 
-    def _largest_working_area(self, stations: list[str]) -> tuple[set[str], list[str]]:
-        """Closures can cut the floor up. Plan for the part that the most vehicles can serve."""
-        leads = np.isfinite(self._travel[:, : len(stations)])
-        mutual = leads[: len(stations)] & leads[: len(stations)].T
-        able = np.array([self._can_move(name) for name in self._outlooks], bool)
-        arrivals = leads[len(stations) :] & able[:, None]
-        sizes = mutual.sum(axis=0)
-        centre = max(range(len(stations)), key=lambda s: (sizes[s] > 1, arrivals[:, s].sum(), sizes[s]))
-        working = [name for name, arrives in zip(self._outlooks, arrivals[:, centre], strict=True) if arrives]
-        staffed = any(not self._outlooks[name].trouble for name in working)
-        return {node for node, near in zip(stations, mutual[centre], strict=True) if near and staffed}, working
+    def _choose_area(self) -> Area:
+        shop, state = self._shop, self._state
+        movable = [name for name in self._outlooks if self._can_move(name)]
+        staff = {name for name in movable if not self._outlooks[name].trouble}
+        leads = np.isfinite(self._travel[:, : len(shop.stations)])
+        if leads.all():
+            return Area(set(shop.stations) if staff else set(), movable)
+        jobs = {name: self._itinerary(name, view) for name, view in state.jobs.items() if name in self._orders}
+        calls = [shop.delivery.stations[name] for name in state.calls] if shop.delivery else []
+        return Reach(shop, leads, list(self._outlooks)).best_area(movable, staff, jobs, calls)
+
+    def _itinerary(self, name: str, view: JobView) -> Itinerary:
+        left, docks = self._orders[name].operations[view.done + bool(view.machine) :], self._shop.machines
+        stages = [[docks[machine] for machine in choices if machine not in self._out] for choices in left]
+        stages += [[self._shop.sink]] if self._shop.sink is not None else []
+        stages[:1] = [[dock for dock in first if (name, view.node, dock) not in self._refusals] for first in stages[:1]]
+        return Itinerary(view.vehicle or view.node, bool(view.vehicle), stages)
 
     def _can_move(self, vehicle: str) -> bool:
         outlook = self._outlooks[vehicle]
@@ -154,13 +169,11 @@ class _Assessor:
         return not self._outlooks[vehicle].trouble or any(job and job.carrier == vehicle for job in jobs)
 
     def _machine_free(self, machine: str) -> float:
-        view = self._state.machines[machine]
-        return max(self._now, view.until) if view.report.phase == "running" else self._now
+        return self._state.machines[machine].expected_end(self._now)
 
     def _vehicle_start(self, vehicle: str) -> VehicleStart:
-        charge = self._state.vehicles[vehicle].charge
-        free_at = max(self._now, self._outlooks[vehicle].time)
-        return VehicleStart(_position_of(vehicle), free_at, 1.0 if charge is None else charge)
+        outlook = self._outlooks[vehicle]
+        return VehicleStart(_position_of(vehicle), max(self._now, outlook.time), outlook.level)
 
     def _freeze_errand(self, vehicle: str) -> float:
         """Let the vehicle start where and when its errand ends, and return that time."""
@@ -195,7 +208,7 @@ class _Assessor:
             if vehicle in self._vehicles:
                 return self._with_vehicle(job, vehicle, outlook, on_board)
             if on_board:
-                why = self._state.vehicles[vehicle].hold or outlook.trouble or "shut in"
+                why = self._state.vehicles[vehicle].hold or outlook.trouble or self._shut_in(outlook.point)
                 self._blocked[job.id] = f"it is stranded with {vehicle}, which is {why}"
                 return None
         return self._as_far_as_possible(job)
@@ -215,7 +228,7 @@ class _Assessor:
                 return self._as_far_as_possible(replace(job, place=errand.target, ready_at=end, operations=operations))
         if on_board:
             start = self._vehicles[vehicle]
-            if start.place != _position_of(vehicle):
+            if outlook.errand and outlook.errand.job and start.place != _position_of(vehicle):
                 return None  # The router's outlook is older than the state; the next review sees both agree.
             job = replace(job, place=start.place, ready_at=start.free_at, carrier=vehicle)
         return self._as_far_as_possible(job)
@@ -226,28 +239,64 @@ class _Assessor:
 
     def _as_far_as_possible(self, job: OpenJob) -> OpenJob | None:
         """Cut the job short before the first operation that no machine can do for now."""
-        nodes = self._served if job.carrier or job.place in self._served else {job.place}
-        operations = []
-        for index, choices in enumerate(job.operations, job.done):
-            if not (usable := self._usable(choices, nodes)):
-                self._blocked[job.id] = self._why_not(index, choices, job.place)
+        operations, cause = [], ""
+        for stage, choices in enumerate(job.operations):
+            if not (usable := self._usable(choices, self._docks_for(job, stage))):
+                cause = self._why_not(job, stage, choices)
                 break
             operations.append(usable)
         sink = self._shop.sink
-        if sink is not None and sink not in nodes:
-            self._blocked.setdefault(job.id, self._no_way(job.place, [sink]))
-        exits = sink is not None and job.id not in self._blocked
+        if not cause and sink is not None and sink not in self._docks_for(job, len(job.operations)):
+            cause = self._no_way(job, [sink])
+        if cause:
+            self._blocked[job.id] = cause
+        exits = sink is not None and not cause
         return replace(job, operations=tuple(operations), exits=exits) if operations or exits else None
 
-    def _why_not(self, index: int, choices: Mapping[str, float], place: str) -> str:
-        working = [self._shop.machines[name] for name in choices if name not in self._out]
-        if working:
-            return self._no_way(place, working)
+    def _docks_for(self, job: OpenJob, stage: int) -> set[str]:
+        """Where the job can be taken for that one of its remaining stages."""
+        area = self._area
+        if area.way:
+            return (
+                {area.way[stage - len(job.operations) - bool(self._shop.sink)]} if job.id == area.job else {job.place}
+            )
+        docks = self._served if job.carrier or job.place in self._served else {job.place}
+        if self._refusals:
+            node = self._state.jobs[job.id].node
+            return {dock for dock in docks if (job.id, node, dock) not in self._refusals}
+        return docks
+
+    def _why_not(self, job: OpenJob, stage: int, choices: Mapping[str, float]) -> str:
+        if working := [self._shop.machines[name] for name in choices if name not in self._out]:
+            return self._no_way(job, working)
         trouble = "down" if all(self._state.machines[name].report.down for name in choices) else "not answering"
         verb = "is" if len(choices) == 1 else "are all"
-        return f"operation {index} needs {' or '.join(choices)}, which {verb} {trouble}"
+        return f"operation {job.done + stage} needs {' or '.join(choices)}, which {verb} {trouble}"
 
-    def _no_way(self, place: str, targets: list[str]) -> str:
-        if not self._served:
-            return "every vehicle is stopped, retired or shut in"
-        return f"a closed lane or a stopped vehicle cuts the way from {place} to {' or '.join(targets)}"
+    def _no_way(self, job: OpenJob, targets: list[str]) -> str:
+        node, points = self._state.jobs[job.id].node, self._points
+        if refusal := next(filter(None, (self._refusals.get((job.id, node, dock)) for dock in targets)), ""):
+            return refusal
+        if not (movable := [name for name in self._outlooks if self._can_move(name)]) or all(
+            self._outlooks[name].trouble for name in movable
+        ):
+            troubles = (f"{name} is {outlook.trouble or 'held'}" for name, outlook in self._outlooks.items())
+            return ", ".join(["every vehicle is stopped or retired", *islice(troubles, MOST_NAMED)])
+        ways = [(job.place, targets[0]), (targets[0], job.place)]
+        ways += [(_position_of(name), job.place) for name in movable] if not job.carrier else []
+        for origin, goal in ways:
+            if self._is_cut(origin, goal) and (obstacle := self._obstacle_between(points[origin], points[goal])):
+                return f"{obstacle} cuts the way from {origin.strip('()')} to {goal.strip('()')}"
+        return f"the vehicles that could take it to {' or '.join(targets)} are needed in another part of the floor"
+
+    def _is_cut(self, origin: str, goal: str) -> bool:
+        return goal in self._shop.stations and math.isinf(self._travel[self._row[origin], self._row[goal]])
+
+    def _shut_in(self, point: int) -> str:
+        docks = (self._points[dock] for dock in self._shop.docks)
+        obstacle = next(filter(None, (self._obstacle_between(point, dock) for dock in docks)), "")
+        return f"shut in by {obstacle}" if obstacle else "shut in"
+
+    def _obstacle_between(self, origin: int, goal: int) -> str:
+        obstacle = first_obstacle(self._site.network, self._obstacles, origin, goal)
+        return obstacle.name if obstacle else ""

@@ -1,4 +1,4 @@
-"""The router's last word on batteries: no errand may leave a vehicle short of a charger."""
+"""How much charge an errand needs. No errand and no wait may leave a vehicle short of a charger."""
 
 import math
 from collections.abc import Sequence
@@ -8,107 +8,118 @@ from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand
 from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.shop import Battery
+from agv_scheduler.traffic.resting import PARKING
 from agv_scheduler.traffic.site import Site
 
 SAFETY_FACTOR = 1.35  # on driving energy, for slow drives and detours
 CUSHION = 0.1  # state of charge added to a target, so that a small delay forces no second visit
 NEARLY_FULL = 0.97
 UNPLANNED_LEVEL = 0.8
+NOTABLE_SAVING = 0.02
 
 
 class EnergyGuard:
     def __init__(self, site: Site, battery: Battery, floor: Floor) -> None:
-        self._site, self._battery, self._floor, self._timetable = site, battery, floor, floor.timetable
-        network, places = site.network, floor.timetable.resting_places
-        docks = {dock: site.point_of[dock] for dock in site.shop.stations}
-        self._parking_near = {dock: min((network.times_to([p])[at], p) for p in places) for dock, at in docks.items()}
-        self._to_any_charger = network.times_to(site.point_of[charger] for charger in site.shop.chargers)
+        self._site, self.battery, self._floor, self._timetable = site, battery, floor, floor.timetable
+        self._all_chargers = [site.point_of[charger] for charger in site.shop.chargers]
+        self._handling = site.shop.vehicle_model.handling_time
+        self._escapes: dict[int, float] = {}
+        self._known: object = None
 
     @property
-    def _chargers(self) -> list[int]:
-        return [self._site.point_of[node] for node in self._site.shop.chargers if node not in self._floor.dead_chargers]
+    def chargers(self) -> list[int]:
+        if not (dead := self._floor.dead_chargers):
+            return self._all_chargers
+        return [self._site.point_of[node] for node in self._site.shop.chargers if node not in dead]
 
-    def _to_charger(self, point: int) -> float:
-        """If none is in reach for now, reckon with the day that one is again."""
-        time = self._time(point, self._chargers)
-        return time if time < math.inf else float(self._to_any_charger[point])
+    def time_to_charger(self, point: int) -> float:
+        return self._timetable.time_between(point, self.chargers)
 
-    def level_for(self, vehicle: RoutedVehicle, errand: Errand | None, now: float, start: int | None = None) -> float:
-        """The state of charge needed, at the vehicle's front or at `start`, for a transport or just to stay safe."""
-        battery, front = self._battery, self._timetable.release_end(vehicle.row, now)[0] if start is None else start
+    def level_for(self, vehicle: RoutedVehicle, errand: Errand | None, start: int | None = None) -> float:
+        """The state of charge needed, at the end of its release or at `start`, for a transport or just to stay safe."""
+        battery, start = self.battery, vehicle.point if start is None else start
         if errand is None:
-            return battery.reserve + SAFETY_FACTOR * vehicle.drain * battery.empty * self._to_charger(front)
-        # All chargers may be taken, so the way to one may lead through the nearest parking place.
-        to_parking, parking = self._parking_near[errand.target]
-        drain = self._drain(front, errand, float(to_parking) + self._to_charger(parking))
-        return battery.reserve + SAFETY_FACTOR * vehicle.drain * drain
+            return battery.reserve + SAFETY_FACTOR * vehicle.drain * battery.empty * self._escape(start, start)
+        target = self._site.point_of[errand.target]
+        escape = max(self._escape(target, start), self._escape_by_parking(target))
+        return battery.reserve + SAFETY_FACTOR * vehicle.drain * self._use(start, errand, escape)
 
-    def level_for_stops(self, vehicle: RoutedVehicle, stops: Sequence[tuple[str, float]], now: float) -> float:
+    def level_for_stops(self, vehicle: RoutedVehicle, stops: Sequence[tuple[str, float]]) -> float:
         """The state of charge needed to carry a load to each node, stay so long, and then reach a charger."""
-        point, time = self._timetable.release_end(vehicle.row, now)[0], 0.0
+        point, time = vehicle.point, 0.0
         for node, dwell in stops:
-            point, time = self._site.point_of[node], time + self._time(point, [self._site.point_of[node]]) + dwell
-        to_parking, parking = self._parking_near[stops[-1][0]]
-        time += float(to_parking) + self._to_charger(parking)
-        return min(NEARLY_FULL, self._battery.reserve + SAFETY_FACTOR * vehicle.drain * self._battery.loaded * time)
+            point, time = self._site.point_of[node], time + self._time(point, self._site.point_of[node]) + dwell
+        time += self._escape_by_parking(point)
+        return min(NEARLY_FULL, self.battery.reserve + SAFETY_FACTOR * vehicle.drain * self.battery.loaded * time)
 
-    def allows(self, vehicle: RoutedVehicle, errand: Errand, now: float, delay: float = 0.0) -> bool:
+    def allows(self, vehicle: RoutedVehicle, errand: Errand, delay: float = 0.0) -> bool:
         """`delay` is the time that the route loses to waits and detours."""
-        battery = self._battery
-        extra = delay * (battery.idle + battery.loaded) / 2
-        if vehicle.level >= self.level_for(vehicle, errand, now) + extra:
+        level = vehicle.level - delay * (self.battery.idle + self.battery.loaded) / 2
+        if level >= self.level_for(vehicle, errand):
             return True
         # Charging cannot help a full vehicle. It may take a transport that is possible only without the safety factor.
-        escape = self._to_charger(self._site.point_of[errand.target])
-        bare = vehicle.drain * self._drain(self._timetable.release_end(vehicle.row, now)[0], errand, escape) + extra
-        return vehicle.level >= NEARLY_FULL and vehicle.level - bare >= battery.reserve / 2
+        return vehicle.level >= NEARLY_FULL and self._barely_allows(vehicle, errand, vehicle.point, level)
 
-    def is_low(self, vehicle: RoutedVehicle, now: float) -> bool:
-        return vehicle.level < min(NEARLY_FULL, self.level_for(vehicle, None, now) + CUSHION / 2)
+    def could_allow(self, vehicle: RoutedVehicle, errand: Errand) -> bool:
+        """Whether a charge at some charger in reach would make the transport possible."""
+        in_reach = (charger for charger in self.chargers if self._time(vehicle.point, charger) < math.inf)
+        return any(self._barely_allows(vehicle, errand, charger, NEARLY_FULL) for charger in in_reach)
+
+    def must_charge_first(self, vehicle: RoutedVehicle, errand: Errand, time_left: float, share: float) -> bool:
+        """Whether the rest of a transport, with all its waiting, would leave under this share of the reserve.
+
+        It says no where heading for a charger would save nothing.
+        """
+        battery, start, target = self.battery, vehicle.point, self._site.point_of[errand.target]
+        origin = start if vehicle.view.report.load else self._site.point_of[errand.origin]
+        empty, loaded = self._time(start, origin), self._time(origin, target)
+        use = battery.empty * (empty + self._escape(target, start)) + battery.loaded * loaded
+        use += battery.idle * max(0.0, time_left - empty - loaded)
+        if vehicle.level - vehicle.drain * use >= share * battery.reserve + NOTABLE_SAVING:
+            return False
+        direct = (battery.loaded if vehicle.view.report.load else battery.empty) * self.time_to_charger(start)
+        return vehicle.level < NEARLY_FULL and direct + NOTABLE_SAVING < use
+
+    def is_low(self, vehicle: RoutedVehicle) -> bool:
+        return vehicle.level < min(NEARLY_FULL, self.level_for(vehicle, None) + CUSHION / 2)
 
     def unplanned_level(self, vehicle: RoutedVehicle, transports: Sequence[Transport]) -> float:
         """How far to charge when the plan did not foresee it: for its remaining transports, but not for long."""
         carrying = sum(transport.dropoff - transport.pickup for transport in transports)
-        needed = vehicle.drain * (self._battery.loaded + self._battery.empty) * carrying
-        return min(UNPLANNED_LEVEL, self._battery.reserve + CUSHION + needed) if transports else UNPLANNED_LEVEL
+        needed = vehicle.drain * (self.battery.loaded + self.battery.empty) * carrying
+        return min(UNPLANNED_LEVEL, self.battery.reserve + CUSHION + needed) if transports else UNPLANNED_LEVEL
 
-    def charge_time(self, vehicle: RoutedVehicle, errand: Errand, now: float) -> float:
-        there = self._time(self._timetable.release_end(vehicle.row, now)[0], [self._site.point_of[errand.target]])
-        gain = errand.level - vehicle.level + (self._battery.empty * there if there < math.inf else 0.0)
-        return max(0.0, gain / self._battery.charge_rate)
+    def charge_time(self, vehicle: RoutedVehicle, errand: Errand) -> float:
+        there = self._time(vehicle.point, self._site.point_of[errand.target])
+        gain = errand.level - vehicle.level + (self.battery.empty * there if there < math.inf else 0.0)
+        return max(0.0, gain / self.battery.charge_rate)
 
-    def choose_charger(self, vehicle: RoutedVehicle, transport: Errand | None, now: float) -> tuple[str, bool] | None:
-        """The charger that delays the transport least, and whether it is free by the time the vehicle gets there."""
-        front, leave = self._timetable.release_end(vehicle.row, now)
-        options = []
-        for point in self._chargers:
-            charger = self._site.network.names[point]
-            there = self._time(front, [point])
-            if there == math.inf:
-                continue
-            users = [m for m in self._floor.vehicles if m.errand and not m.errand.job and m.errand.target == charger]
-            free = max((user.finish() for user in users), default=now)
-            onward = self._time(point, [self._site.point_of[transport.origin]]) if transport else 0.0
-            too_far = max(0.0, SAFETY_FACTOR * vehicle.drain * self._battery.empty * there - vehicle.level)
-            useless = max(0.0, self.level_for(vehicle, transport, now, point) - 1.0) if onward < math.inf else 0.0
-            available = not users or (len(users) == 1 and users[0].committed and free <= leave + there)
-            options.append(((too_far, useless, max(leave + there, free) + min(onward, 1e6)), charger, available))
-        return min(options)[1:] if options else None
+    def _barely_allows(self, vehicle: RoutedVehicle, errand: Errand, start: int, level: float) -> bool:
+        use = self._use(start, errand, self._escape(self._site.point_of[errand.target], start))
+        return level - vehicle.drain * use >= self.battery.reserve / 2
 
-    def make_room(self, waiting: RoutedVehicle, charger: str, now: float) -> None:
-        """Cut another vehicle's charge short for one that is eating into its reserve."""
-        if waiting.level >= self.level_for(waiting, None, now):
-            return
-        for other in self._floor.vehicles:
-            if other.errand and not other.errand.job and other.errand.target == charger:
-                enough = max(other.least_level, other.level)
-                if other.errand.level > enough + 0.01:
-                    other.end_charge_at(enough)
+    def _escape(self, point: int, coming_from: int) -> float:
+        """The time to a charger. For a vehicle that is cut off from all, reckon with the day that it no longer is."""
+        if (time := self.time_to_charger(point)) < math.inf or self.time_to_charger(coming_from) < math.inf:
+            return time
+        return float(self._site.network.times_to(self._all_chargers).item(point))
 
-    def _drain(self, start: int, errand: Errand, escape: float) -> float:
+    def _escape_by_parking(self, point: int) -> float:
+        """All chargers may be taken, so the way to one may lead through the nearest parking place."""
+        if (known := (self._floor.changes, len(self._floor.dead_chargers))) != self._known:
+            self._known, self._escapes = known, {}
+        if point not in self._escapes:
+            ways = ((self._time(point, place), place) for place in self._floor.resting.offered(PARKING, point))
+            time, place = min((way for way in ways if way[0] < math.inf), default=(0.0, point))
+            self._escapes[point] = time + self._escape(place, place)
+        return self._escapes[point]
+
+    def _use(self, start: int, errand: Errand, escape: float) -> float:
         origin, target = self._site.point_of[errand.origin], self._site.point_of[errand.target]
-        loaded = self._time(origin, [target]) + 2 * self._site.shop.vehicle_model.handling_time
-        return self._battery.empty * (self._time(start, [origin]) + escape) + self._battery.loaded * loaded
+        loaded = self._time(origin, target) + 2 * self._handling
+        if (empty := self._time(start, origin) + escape) + loaded == math.inf:
+            return math.inf
+        return self.battery.empty * empty + self.battery.loaded * loaded
 
-    def _time(self, origin: int, goals: Sequence[int]) -> float:
-        return self._timetable.time_between(origin, goals)
+    def _time(self, origin: int, goal: int) -> float:
+        return self._timetable.time_between(origin, (goal,))

@@ -1,155 +1,175 @@
-"""Which vehicles are on the floor, what is in their way, and how all that outlives the router."""
+"""Which vehicles are on the floor, and what is in their way."""
 
-import zlib
-
-import numpy as np
+import math
+from itertools import chain
 
 from agv_scheduler.fleet.router.health import Health
-from agv_scheduler.fleet.router.vehicle import RoutedVehicle, VehicleRecord
+from agv_scheduler.fleet.router.route_store import RouteStore
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle
+from agv_scheduler.fleet.router.whereabouts import JITTER, Spot, steady
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model.alarms import Alarm
-from agv_scheduler.model.errors import InputError
-from agv_scheduler.model.state import PlantState, VehicleView
-from agv_scheduler.traffic.claims import INDEFINITE, NOBODY, STEP
+from agv_scheduler.model.commands import Obstacle
+from agv_scheduler.model.state import PlantState, Pose, VehicleView
+from agv_scheduler.traffic.claims import NOBODY
+from agv_scheduler.traffic.network import Flags
+from agv_scheduler.traffic.obstacles import closed_arcs, first_obstacle
+from agv_scheduler.traffic.resting import RestingPlaces
 from agv_scheduler.traffic.site import Site
 from agv_scheduler.traffic.timetable import Timetable
 
-JOIN_DISTANCE = 0.35  # metres from a point of the map
-
-# A route in the journal: its first step number in four bytes, then these records.
-STORED_STEP = np.dtype([(name, "<i4" if name in ("point", "arc") else "<f8") for name in STEP.names or ()])
+JOIN_DISTANCE = 0.35  # metres from a lane
+ROLL_CALL = 10.0  # seconds for a vehicle to be located, before the fleet goes on without it
 
 
 class Floor:
-    """A vehicle that is not located yet is an obstacle where it is seen, or else where it should start."""
+    """A vehicle that is not located yet is an obstacle where it is seen, or else where it should start.
+
+    `changes` counts how often the obstacles have changed.
+    """
 
     def __init__(self, site: Site, journal: Journal) -> None:
-        self._site, self._network, self._journal = site, site.network, journal
-        self.timetable = Timetable(site.network, [], [site.point_of[place] for place in site.parking])
+        self._site, self._network = site, site.network
+        self.timetable = Timetable(site.network, [], site.resting_points)
+        self.resting = RestingPlaces(site, self.timetable.shut)
         self.vehicles: list[RoutedVehicle] = []
         self.absent: dict[str, str] = {}
         self.dead_chargers: dict[str, float] = {}
+        self.obstacles: tuple[Obstacle, ...] = ()
+        self.shut_arcs: tuple[int, ...] = ()
+        self.changes = 0
+        self.store = RouteStore(site.network, self.timetable, journal)
         self._health: dict[str, Health] = {}
         self._by_row: dict[int, RoutedVehicle] = {}
-        self.obstacles: object = ((), (), ())
-        self._restore()
-        self._saved_bookings = self.timetable.bookings
+        self._absent_since: dict[str, float] = {}
+        self._seen_at: dict[str, Spot] = {}  # of those that are absent, or are still driving onto their first point
+        self._first_steps: dict[str, int] = {}
+        self._in_the_way: object = ((), {}, {})
+        for name, row, record in self.store.restore():
+            self._enter(name, row).resume(record)
 
-    def alarms(self) -> list[Alarm]:
-        alarms = [Alarm(name, "not_located", cause) for name, cause in self.absent.items()]
+    def alarms(self, now: float) -> list[Alarm]:
+        missed = (name for name, since in self._absent_since.items() if now - since >= ROLL_CALL)
+        alarms = [Alarm(name, "not_located", self.absent[name]) for name in missed]
         alarms += [Alarm(node, "dead_charger", "a vehicle gained no charge there") for node in self.dead_chargers]
         return alarms + [alarm for health in self._health.values() for alarm in health.alarms]
 
-    def waits_for(self, vehicle: RoutedVehicle) -> str:
+    def waits_for(self, vehicle: RoutedVehicle) -> RoutedVehicle | None:
         row = self.timetable.waits_for.item(vehicle.row)
-        return "" if row == NOBODY or row not in self._by_row else self._by_row[row].name
+        return None if row == NOBODY else self._by_row.get(row)
+
+    def has_reported(self, view: VehicleView) -> bool:
+        return view.pose is not None and not (self._site.battery and view.charge is None)
+
+    def obstacle_between(self, origin: int, goal: int) -> Obstacle | None:
+        return first_obstacle(self._network, self.obstacles, origin, goal)
 
     def follow_membership(self, state: PlantState) -> None:
         """A vehicle that has restarted gives up all that it held, and joins again where it stands."""
-        restarts = {name: view.report.restart for name, view in state.vehicles.items()}
-        for vehicle in [vehicle for vehicle in self.vehicles if vehicle.restart != restarts.get(vehicle.name)]:
-            self.timetable.remove(vehicle.row)
-            self.vehicles.remove(vehicle)
-            del self._health[vehicle.name], self._by_row[vehicle.row]
-            self._journal.write("mission", vehicle.name, None)
-            self._journal.write("route", vehicle.name, None)
-        waiting = {name: view for name, view in state.vehicles.items() if name not in self._health}
-        self.absent = {name: cause for name, view in waiting.items() if (cause := self._join(name, view, state))}
+        for vehicle in self.vehicles.copy():
+            if not (view := state.vehicles.get(vehicle.name)) or view.report.restart != vehicle.restart:
+                self.timetable.remove(vehicle.row)
+                self.vehicles.remove(vehicle)
+                del self._health[vehicle.name], self._by_row[vehicle.row]
+                self._first_steps.pop(vehicle.name, None)
+                self.store.forget(vehicle.name)
+        if len(self.vehicles) < len(state.vehicles) or self.absent:
+            waiting = {name: view for name, view in state.vehicles.items() if name not in self._health}
+            self.absent = {name: cause for name, view in waiting.items() if (cause := self._join(name, view, state))}
+            self._absent_since = {name: self._absent_since.get(name, state.time) for name in self.absent}
 
     def check_health(self, state: PlantState) -> None:
         """A vehicle that is stopped keeps all that was released to it, and the others go around."""
         for vehicle in self.vehicles:
-            self._health[vehicle.name].check(state.time, self.waits_for(vehicle))
+            self._health[vehicle.name].check(state.time, self._held_up_by(vehicle))
         for charger in [charger for charger, retry_at in self.dead_chargers.items() if retry_at <= state.time]:
             del self.dead_chargers[charger]
-        held = (part for vehicle in self.vehicles if vehicle.stopped for part in self.timetable.held(vehicle.row))
-        resources = tuple(resource for part in held for resource in part)
-        spots = [self._whereabouts(state.vehicles[name]) for name in self.absent]
-        spots += [health.strayed_to for health in self._health.values() if health.strayed_to]
-        if (obstacles := (state.closed_lanes, resources, tuple(spots))) != self.obstacles:
-            shut = self._network.entries_of(state.closed_lanes) | self._network.arcs_near(resources)
-            for spot in spots:
-                shut |= self._network.arcs_around(*spot)
-            self.obstacles, self.timetable.shut = obstacles, shut
+        held = {vehicle.name: self.timetable.held(vehicle.row) for vehicle in self.vehicles if vehicle.stopped}
+        if (in_the_way := (state.closed_lanes, held, self._spots(state))) != self._in_the_way:
+            self._in_the_way = in_the_way
+            self._shut_off(*in_the_way)
 
-    def save(self, changed: list[RoutedVehicle]) -> None:
-        """After a booking all routes are saved, since only times from one forecast give their order."""
-        if self._journal.path is None:
-            return
-        if self.timetable.bookings != self._saved_bookings:
-            self._saved_bookings, changed = self.timetable.bookings, self.vehicles
-            for vehicle in self.vehicles:
-                first = self.timetable.reached(vehicle.row).to_bytes(4, "little")
-                steps = self.timetable.remaining(vehicle.row).astype(STORED_STEP)
-                self._journal.write("route", vehicle.name, first + steps.tobytes())
-        for vehicle in changed:
-            self._journal.write("mission", vehicle.name, vehicle.record())
+    def _held_up_by(self, vehicle: RoutedVehicle) -> str:
+        first = ahead = self.waits_for(vehicle)
+        for _ in self.vehicles:
+            if ahead is None or (ahead.is_charging and not ahead.stopped):
+                break
+            ahead = self.waits_for(ahead)
+        return first.name if first and not (ahead and ahead.is_charging) else ""
 
-    def _restore(self) -> None:
-        records, routes = self._journal.read("mission", VehicleRecord), self._journal.read_bytes("route")
-        graph = self._network.graph
-        parts = self._network.positions.round(3), graph.tail, graph.head, graph.first_conflict
-        fingerprint = zlib.crc32(b"".join(part.astype("<f8").tobytes() for part in parts))
-        same_map = self._journal.read("map", int).get("") == fingerprint
-        for name, record in records.items():
-            first, steps = int.from_bytes(routes[name][:4], "little"), np.frombuffer(routes[name][4:], STORED_STEP)
-            if same_map:
-                row = self.timetable.restore(steps.astype(STEP), first, record.reached, record.released)
-                self._enter(name, row).resume(record)
-            elif record.actions or record.reached < first + len(steps) - 1:
-                raise InputError(
-                    f"the map or the vehicles' size changed while {name} was under way. Put the old one back until "
-                    "the fleet is at rest; or stop every vehicle on a node and delete this file, which holds no orders",
-                    origin=str(self._journal.path),
-                )
-            else:
-                self._journal.write("mission", name, None)
-                self._journal.write("route", name, None)
-        self._journal.write("map", "", fingerprint)
+    def _spots(self, state: PlantState) -> dict[str, tuple[float, float, float]]:
+        """Where vehicles are that hold nothing there, and how much further than usual others must keep off."""
+        self._first_steps = {n: s for n, s in self._first_steps.items() if state.vehicles[n].report.step < s}
+        seen = ((name, state.vehicles[name].pose) for name in chain(self.absent, self._first_steps))
+        self._seen_at = {name: steady(self._seen_at.get(name), pose) for name, pose in seen if pose}
+        strayed = {name: spot for name, health in self._health.items() if (spot := health.whereabouts.strayed_to)}
+        nodes = self._site.shop.lane_map.nodes
+        spots = {name: (*nodes[start], 0.0) for name in self.absent if (start := state.vehicles[name].start) in nodes}
+        return spots | {name: (*spot, JITTER) for name, spot in (self._seen_at | strayed).items()}
+
+    def _shut_off(
+        self,
+        lanes: tuple[int, ...],
+        held: dict[str, list[int]],
+        spots: dict[str, tuple[float, float, float]],
+    ) -> None:
+        network, timetable, shut = self._network, self.timetable, self._network.no_arcs()
+        arcs = {name: network.arcs_near(resources) for name, resources in held.items()}
+        for name, (x, y, extra) in spots.items():
+            arcs[name] = arcs.get(name, shut) | network.arcs_around(x, y, -extra)
+        obstacles = [Obstacle(f"the stopped vehicle {name}", _listed(own), name) for name, own in arcs.items()]
+        for own in arcs.values():
+            shut |= own
+        for number, own in closed_arcs(self._site, lanes, shut).items() if lanes else ():
+            lane, shut = self._site.shop.lane_map.lanes[number], shut | own
+            obstacles.append(Obstacle(f"the closed lane {lane.start} - {lane.end}", _listed(own)))
+        self.obstacles, timetable.shut, self.changes = tuple(obstacles), shut, self.changes + 1
+        self.resting, self.shut_arcs = RestingPlaces(self._site, shut, lanes), _listed(shut)
+        self._cut([v.row for v in self.vehicles if v.stopped or self._heads_for_a_trap(v)])
+
+    def _heads_for_a_trap(self, vehicle: RoutedVehicle) -> bool:
+        return self.resting.is_one_way(vehicle.point, self.timetable.end(vehicle.row))
+
+    def _cut(self, rows: list[int]) -> None:
+        """A route that cannot be driven to its end claims nothing beyond its release, so it keeps nobody waiting."""
+        for row in self.timetable.cut(rows):
+            self._by_row[row].lapse()
 
     def _join(self, name: str, view: VehicleView, state: PlantState) -> str:
         """Enter the vehicle in the timetable, or say why that is not possible yet."""
-        if view.pose is None or (self._site.battery and view.charge is None):
+        if view.pose is None or not self.has_reported(view):
             return f"it has sent no usable {'battery state' if view.pose else 'pose'} yet"
-        point, distance = self._network.nearest_point(view.pose.x, view.pose.y)
+        network, timetable, pose = self._network, self.timetable, view.pose
+        point, distance = network.nearest_point(pose.x, pose.y)
         arc = None
-        if distance > JOIN_DISTANCE:
-            arc = self._network.arc_under(view.pose.x, view.pose.y, view.pose.heading, JOIN_DISTANCE)
-            if arc is None:
-                return f"it is off the map, {self._network.describe(view.pose.x, view.pose.y)}"
+        if distance > JOIN_DISTANCE or self._sticks_out(pose, point):
+            x, y = network.spots[point]
+            heading = pose.heading if distance > JOIN_DISTANCE else math.atan2(y - pose.y, x - pose.x)
+            if (arc := network.arc_under(pose.x, pose.y, heading, JOIN_DISTANCE)) is None:
+                return f"it is off the map, {network.describe(pose.x, pose.y)}"
             if state.paused or view.hold:  # Joining there sets it going, to the next point of the lane.
                 return "it stands on a lane, and joins once it may drive"
-        timetable, resource = self.timetable, point if arc is None else self._network.graph.segment.item(arc)
-        others = timetable.claimants(resource)
-        in_the_way = f"it stands in the way of {self._by_row[min(others)].name}" if others else ""
-        if others and timetable.claimants(resource, before=state.time + INDEFINITE / 2):
-            return in_the_way
+        resource = point if arc is None else network.graph.segment.item(arc)
+        if others := timetable.claimants(resource, released_only=True):
+            return f"it stands in the way of {self._by_row[min(others)].name}"
+        self._cut(list(timetable.claimants(resource)))
         step = view.report.step
-        row = timetable.add(point, step, view.pose.heading) if arc is None else timetable.add_on(arc, step)
-        if others and not self._clear_the_way(row, view, state.time):
-            timetable.remove(row)
-            return in_the_way
+        row = timetable.add(point, step, pose.heading) if arc is None else timetable.add_on(arc, step)
+        if arc is not None and self._sticks_out(pose, resource):
+            self._first_steps[name] = step + 1
         self._enter(name, row).restart = view.report.restart
         return ""
 
-    def _clear_the_way(self, row: int, view: VehicleView, now: float) -> bool:
-        """Those who wait for it to go may have no other way, so it goes first, if it has a route to a place to park."""
-        timetable, shut = self.timetable, self.timetable.shut
-        timetable.shut = shut & ~self._network.arcs_around(*self._whereabouts(view))
-        front = timetable.step(row, timetable.released(row))
-        front["arrive"] = now
-        if found := timetable.find(row, [], now):
-            timetable.book(row, found)
-        timetable.shut = shut
-        return found is not None
+    def _sticks_out(self, pose: Pose, resource: int) -> bool:
+        """Each of two vehicles may use up half of the margin between them."""
+        return self._network.sticks_out(pose.x, pose.y, resource, self._site.shop.vehicle_model.margin / 2 + 1e-6)
 
     def _enter(self, name: str, row: int) -> RoutedVehicle:
-        vehicle = self._by_row[row] = RoutedVehicle(name, row, self.timetable)
+        vehicle = self._by_row[row] = RoutedVehicle(name, row, self.timetable, self._site.battery)
         self.vehicles.append(vehicle)
         self._health[name] = Health(vehicle, self._site, self.dead_chargers)
         return vehicle
 
-    def _whereabouts(self, view: VehicleView) -> tuple[float, float]:
-        if view.pose:
-            return round(view.pose.x, 1), round(view.pose.y, 1)
-        return self._site.shop.lane_map.nodes.get(view.start, (1e9, 1e9))
+
+def _listed(arcs: Flags) -> tuple[int, ...]:
+    return tuple(arcs.nonzero()[0].tolist())

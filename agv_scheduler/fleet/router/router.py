@@ -7,9 +7,12 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from statistics import fmean
+from typing import NamedTuple
 
 from agv_scheduler.fleet.router.booking import ErrandBooker
-from agv_scheduler.fleet.router.floor import Floor
+from agv_scheduler.fleet.router.floor import ROLL_CALL, Floor
+from agv_scheduler.fleet.router.stalls import StallWatch
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.workshop import Delivery, Workshop
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model.commands import Errand, MachineCommand, Route, TrafficOutlook
@@ -21,8 +24,8 @@ from agv_scheduler.traffic.site import Site
 
 # Seconds.
 LOOKAHEAD = 2.0  # of driving that a vehicle should always have in hand
-OUTLOOK_PERIOD = 1.0
-ROLL_CALL = 10.0  # for all vehicles to report, before the fleet starts without some
+OUTLOOK_PERIOD = 2.0
+LONGEST_DOZE = 5.0
 
 PACE_MEMORY = 8  # transports
 
@@ -34,12 +37,20 @@ class Commands:
     outlook: TrafficOutlook | None
 
 
+class Attention(NamedTuple):
+    """The router has nothing to do before `time`, unless a report changes. Others wait for the `awaited` vehicles."""
+
+    time: float
+    awaited: set[str]
+
+
 class Router:
     def __init__(self, site: Site, lookahead: float = LOOKAHEAD, journal: Journal | None = None) -> None:
         self._site, self._lookahead = site, lookahead
         self._journal = journal = journal or Journal()
         self._floor, self._workshop = Floor(site, journal), Workshop(site.shop, journal)
         self._booker = ErrandBooker(site, self._floor, self._workshop)
+        self._stalls = StallWatch(site.shop, self._floor, self._workshop, self._booker.agenda)
         self._revision = journal.read("revision", int).get("", 0)
         self._has_schedule = False
         self._first_seen: float | None = None
@@ -60,6 +71,7 @@ class Router:
         self._journal.write("revision", "", self._revision)
         self._workshop.follow(schedule)
         self._booker.follow(schedule)
+        self._stalls.blocked = schedule.blocked
 
     def step(self, state: PlantState) -> Commands:
         now, floor, vehicles = state.time, self._floor, self._floor.vehicles
@@ -74,22 +86,48 @@ class Router:
             ):
                 self._learn_pace(errand, now - vehicle.started_at)
         floor.check_health(state)
-        if floor.absent and now < self._first_seen + ROLL_CALL and not self._revision:
+        unseen = any(not floor.has_reported(state.vehicles[name]) for name in floor.absent)
+        if unseen and now < self._first_seen + ROLL_CALL and not self._revision:
             return Commands([], [], None)
         working = self._has_schedule and not state.paused
         taken = {vehicle.actions[0].job for vehicle in vehicles if vehicle.picked}
         started = self._workshop.update(state, self._deliveries(), taken, working)
+        if self._booker.charging and self._has_schedule:
+            self._booker.charging.charge_in_place()
         self._booker.refresh_stops(state)
-        floor.timetable.forecast({vehicle.row: vehicle.leave_at(now) for vehicle in vehicles}, now)
+        if not all(vehicle.at_rest for vehicle in vehicles):
+            floor.timetable.forecast({vehicle.row: vehicle.leave_at(now) for vehicle in vehicles}, now)
         if working:
             self._booker.update(state)
-            extended = set(
-                floor.timetable.release({vehicle.row: vehicle.limit for vehicle in vehicles}, self._lookahead)
-            )
-            for vehicle in vehicles:
-                vehicle.changed |= vehicle.row in extended
-            self._booker.release_actions()
+            self._release()
+        self._stalls.check(state)
         return Commands(self._routes(now), started, self._outlook(now))
+
+    def attention(self, state: PlantState) -> Attention:
+        """What the next step must not come later than, for a caller that wants to skip the needless ones."""
+        now, floor = state.time, self._floor
+        awaited = {ahead.name for vehicle in floor.vehicles if (ahead := floor.waits_for(vehicle))}
+        is_busy = floor.absent or not self._has_schedule or self._workshop.awaits_an_answer
+        if is_busy or not all(map(self._is_still, floor.vehicles)):
+            return Attention(now, awaited)
+        times = [time for v in floor.vehicles for time in (v.search_at, v.wait.until if v.wait else 0.0)]
+        times += [job.release for job in state.jobs.values()]
+        return Attention(min([now + LONGEST_DOZE, *(time for time in times if time > now)]), awaited)
+
+    def _is_still(self, vehicle: RoutedVehicle) -> bool:
+        """Nothing will come of it until it, or another, reports something new."""
+        if vehicle.view.hold:
+            return True
+        is_told = vehicle.view.report.revision >= vehicle.revision
+        at_dock = vehicle.actions and vehicle.actions[0].step == self._floor.timetable.reached(vehicle.row)
+        return is_told and vehicle.standing and not vehicle.view.gap and (vehicle.is_charging or not at_dock)
+
+    def _release(self) -> None:
+        vehicles, timetable = self._floor.vehicles, self._floor.timetable
+        extended = timetable.release({vehicle.row: vehicle.limit for vehicle in vehicles}, self._lookahead)
+        for vehicle in vehicles:
+            vehicle.changed |= vehicle.row in extended
+        self._booker.release_actions()
 
     def _routes(self, now: float) -> list[Route]:
         changed = []
@@ -99,14 +137,14 @@ class Router:
                 resend.sent(now)
                 changed.append(vehicle)
         routes = [vehicle.route() for vehicle in changed]
-        self._floor.save(changed)
+        self._floor.store.save(self._floor.vehicles, changed)
         return routes
 
     def _deliveries(self) -> dict[tuple[str, int], Delivery]:
         return {
             (errand.job, errand.index): Delivery(errand.target, vehicle.arrival(vehicle.actions[-1]), vehicle.finish())
             for vehicle in self._floor.vehicles
-            if (errand := vehicle.errand) and errand.job
+            if (errand := vehicle.errand) and errand.job and vehicle.actions[-1].type == "drop"
         }
 
     def _learn_pace(self, transport: Errand, took: float) -> None:
@@ -121,15 +159,25 @@ class Router:
                 self._paces[dock] = pace + (ratio - pace) / PACE_MEMORY
 
     def _outlook(self, now: float) -> TrafficOutlook | None:
-        floor = self._floor
-        key = floor.obstacles, [(m.errand, m.picked, m.stopped, m.benched) for m in floor.vehicles]
+        floor, refusals = self._floor, self._booker.agenda.refusals()
+        key = (
+            floor.changes,
+            refusals,
+            [(v.errand, v.picked, v.stopped, v.benched, v.is_charging) for v in floor.vehicles],
+        )
         if key == self._outlook_key and now - self._outlook_at < OUTLOOK_PERIOD:
             return None
         self._outlook_key, self._outlook_at = key, now
+        low = self._booker.charging.alarms() if self._booker.charging else ()
         return TrafficOutlook(
-            vehicles={vehicle.name: vehicle.outlook(now, floor.waits_for(vehicle)) for vehicle in floor.vehicles},
+            vehicles={
+                v.name: v.outlook(now, ahead.name if (ahead := floor.waits_for(v)) else "") for v in floor.vehicles
+            },
             paces=dict(self._paces),
-            blocked_arcs=tuple(floor.timetable.shut.nonzero()[0].tolist()),
+            blocked_arcs=floor.shut_arcs,
             revision=self._revision,
-            alarms=(*floor.alarms(), *self._workshop.alarms()),
+            alarms=(*floor.alarms(now), *low, *self._workshop.alarms(), *self._stalls.alarms),
+            obstacles=floor.obstacles,
+            refusals=refusals,
+            stalled=self._stalls.stalled,
         )

@@ -1,13 +1,18 @@
 """One vehicle's errand, its actions and its progress, on top of its row in the timetable."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from agv_scheduler.model.commands import Action, ActionType, Errand, Route, Step, VehicleOutlook
-from agv_scheduler.model.state import Pose, VehicleView
+from agv_scheduler.fleet.router.gauge import Activity, ChargeGauge
+from agv_scheduler.fleet.router.motion import Motion
+from agv_scheduler.model.commands import Action, ActionType, Errand, Route, Step, VehicleOutlook, Wait
+from agv_scheduler.model.shop import Battery
+from agv_scheduler.model.state import VehicleView
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.timetable import Candidate, Timetable, stop_end
 
+RETIMING = 1.0  # seconds by which the forecast must shift, before the steps that are sent get new times
 STANDSTILL = 3.0  # seconds without moving, after which a vehicle is expected to stay as long again
 
 
@@ -27,26 +32,29 @@ class VehicleRecord:
 
 
 class RoutedVehicle:
-    def __init__(self, name: str, row: int, timetable: Timetable) -> None:
+    def __init__(self, name: str, row: int, timetable: Timetable, battery: Battery | None = None) -> None:
         self.name, self.row, self.timetable = name, row, timetable
-        self.view = VehicleView()
+        self.view, self.motion, self.gauge = VehicleView(), Motion(timetable, row), battery and ChargeGauge(battery)
+        self.level = self.drain = 1.0
         self.errand: Errand | None = None
         self.actions: list[Action] = []
+        self.wait: Wait | None = None  # why it has no errand
         self.started_at = 0.0  # when the pick or the charge began
         self.promised = 0.0  # the forecast for `finish` when the route was last searched
-        self.searched_at = -math.inf
-        self.charged = False
-        self.least_level = 0.0  # a charge may be cut short, but not below this
+        self.search_at = -math.inf
+        self.floor_seen: object = None  # when it last looked for a better place to rest
+        self.charged, self.wants_charger = False, ""
+        self.least_level = 0.0  # what its next transport needs; a charge ends sooner only to save another vehicle
         self.adrift = True  # its route does not lead straight to a resting place, and has no other use
         self.changed = True
         self.stopped = ""  # why it is an obstacle to be routed around
         self.benched = ""  # why it may move, but takes no work
-        self.drain = 1.0
         self.failures, self.failed_at = 0, 0.0  # of the next action
-        self.active_at = self.ready_since = math.inf  # when it last moved, and when its action could begin
+        self.ready_since = math.inf  # when its action could begin
         self.revision = self.restart = self._last_action_id = 0
         self.paused = False
-        self._last_pose = Pose(math.inf, math.inf, 0.0)
+        self._steps: tuple[Step, ...] = ()
+        self._steps_version = -1
 
     def record(self) -> VehicleRecord:
         steps = self.timetable.reached(self.row), self.timetable.released(self.row)
@@ -60,8 +68,9 @@ class RoutedVehicle:
         self.adrift, self.restart = not record.actions, record.restart
 
     @property
-    def level(self) -> float:
-        return 1.0 if self.view.charge is None else self.view.charge
+    def point(self) -> int:
+        """The end of what is released, where any new route starts."""
+        return self.timetable.released_point(self.row)
 
     @property
     def committed(self) -> bool:
@@ -83,28 +92,34 @@ class RoutedVehicle:
         return not self.actions and self.timetable.reached(self.row) == self.timetable.last(self.row)
 
     @property
+    def is_all_released(self) -> bool:
+        return self.timetable.released(self.row) == self.timetable.last(self.row)
+
+    @property
+    def is_charging(self) -> bool:
+        return self.committed and self.actions[0].type == "charge" and self.standing
+
+    @property
     def limit(self) -> int:
         """The last step that may be released: the vehicle goes no further before its next action is done."""
-        if self.stopped:
+        if self.stopped or self.view.gap:
             return self.timetable.released(self.row)
         return self.actions[0].step if self.actions else self.timetable.last(self.row)
 
     def observe(self, view: VehicleView, now: float, fleet_paused: bool) -> Action | None:
         """Take in the vehicle's reports. Return the action that it has just finished, if any."""
-        self.view, report, pose, last = view, view.report, view.pose, self._last_pose
+        self.view, report, before = view, view.report, self.timetable.reached(self.row)
         if self.paused != (view.paused or fleet_paused):
             self.paused, self.changed = not self.paused, True
         self.timetable.report(self.row, report.step)
-        self.revision, self._last_action_id = (
-            max(self.revision, report.revision),
-            max(self._last_action_id, report.action),
-        )
-        standing, self.active_at, self.ready_since = self.standing, min(self.active_at, now), min(self.ready_since, now)
-        if pose and (math.hypot(pose.x - last.x, pose.y - last.y) > 0.05 or abs(pose.heading - last.heading) > 0.1):
-            self._last_pose, self.active_at = pose, now
-        elif standing or view.hold or self.paused:
-            self.active_at = now
-        if view.hold or self.paused or not (standing and self.committed):
+        self.revision = max(self.revision, report.revision)
+        self._last_action_id = max(self._last_action_id, report.action)
+        standing, is_held = self.standing, bool(view.hold or self.paused)
+        self.motion.observe(view, not (standing or is_held), now)
+        if self.gauge and view.charge is not None:
+            self.gauge.update(view.charge, self._activity(self.timetable.reached(self.row) > before, now), now)
+            self.level, self.drain = self.gauge.level, self.gauge.drain
+        if is_held or not (standing and self.committed) or now < self.ready_since:
             self.ready_since = now
         if not self.committed or report.action != self.actions[0].id:
             return None
@@ -112,6 +127,8 @@ class RoutedVehicle:
         if report.failed:
             self.failures, self.failed_at = self.failures + 1, now
             self.actions = [replace(action, id=self._new_action_id(), released=False) for action in self.actions]
+            if self.actions[-1].type == "pick" and self.errand and not self.errand.action:
+                self._drop_actions(0)  # The way on to its drop has lapsed.
             return None
         done, self.failures = self.actions.pop(0), 0
         if done.type != "drop":
@@ -119,28 +136,21 @@ class RoutedVehicle:
         self.ready_since = now
         self._clear_stop(done)
         if not self.actions:
-            self.errand, self.searched_at = None, -math.inf
+            self.errand, self.search_at = None, -math.inf
         return done
 
     def leave_at(self, now: float) -> float:
         """When the vehicle left, or can leave, the point that it last reported."""
         if self.stopped:
             return now + INDEFINITE
-        timetable, pose = self.timetable, self.view.pose
-        reached = timetable.reached(self.row)
+        reached = self.timetable.reached(self.row)
         if self.actions and self.actions[0].step == reached:
-            here = timetable.step(self.row, reached)
+            here = self.timetable.step(self.row, reached)
             here["arrive"] = self.ready_since if self.actions[0].type != "charge" else now
             return max(now, stop_end(here))
-        if reached == timetable.released(self.row) or pose is None:
-            return now
-        if now - self.active_at > STANDSTILL:
-            return now + min(now - self.active_at, INDEFINITE / 4)
-        arc, network = timetable.step(self.row, reached + 1)["arc"], timetable.network
-        x, y = network.positions[network.graph.tail[arc]].tolist()
-        return now - min(
-            math.hypot(pose.x - x, pose.y - y) / network.speeds.item(arc), network.graph.duration.item(arc)
-        )
+        if (overdue := self.motion.overdue(now)) > STANDSTILL:
+            return now + min(overdue, INDEFINITE / 4)
+        return now - self.motion.time_under_way(self.view)
 
     def arrival(self, action: Action) -> float:
         return float(self.timetable.step(self.row, action.step)["arrive"])
@@ -153,24 +163,38 @@ class RoutedVehicle:
     def route_end(self) -> float:
         return float(self.timetable.step(self.row, self.timetable.last(self.row))["arrive"])
 
+    def released_stretch(self) -> list[tuple[float, float]]:
+        spots = self.timetable.network.spots
+        return [spots[point] for point in ([self.point] if self.standing else self.timetable.held_points(self.row))]
+
     def book(self, candidate: Candidate, errand: Errand | None) -> None:
+        self.take(errand, self.timetable.book(self.row, candidate))
+        self.adrift = False
+
+    def take(self, errand: Errand | None, steps: Sequence[int]) -> None:
+        """Begin an errand whose stops are at these steps of the booked route."""
         kinds: list[ActionType] = []
         if errand and errand.action:
             kinds = [errand.action]
         elif errand:
             kinds = ["charge"] if not errand.job else ["drop"] if self.view.report.load else ["pick", "drop"]
+        if errand:
+            self.wait, self.wants_charger = None, ""
         self.charged = not errand.job if errand else self.charged
-        stops = zip(kinds, self.timetable.book(self.row, candidate), strict=True)
         details = (errand.job, errand.level, errand.pieces, errand.duration) if errand else ("", 0.0, 0.0, 0.0)
+        stops = zip(kinds, steps, strict=True)
         self.actions = [Action(self._new_action_id(), kind, step, False, *details) for kind, step in stops]
-        self.errand, self.promised, self.adrift, self.changed = errand, candidate.finish, False, True
+        self.errand, self.promised, self.changed = errand, self.finish(), True
 
     def abandon(self) -> None:
         """Drop the actions. The route stays booked until a better one is found."""
-        actions, self.actions = self.actions, []
-        for action in actions:
-            self._clear_stop(action)
-        self.errand, self.adrift, self.changed, self.searched_at, self.failures = None, True, True, -math.inf, 0
+        self._drop_actions(0)
+
+    def lapse(self) -> None:
+        """Its route was cut back to what is released. Only an action within that can stand."""
+        released = self.timetable.released(self.row)
+        within = [action for action in self.actions if action.step <= released]
+        self._drop_actions(len(within) if self.committed or within == self.actions else 0)
 
     def release_action(self) -> None:
         self.actions[0], self.changed = replace(self.actions[0], released=True), True
@@ -181,18 +205,14 @@ class RoutedVehicle:
         self.changed = True
 
     def route(self) -> Route:
-        timetable, network = self.timetable, self.timetable.network
-        steps = timetable.remaining(self.row)
-        speeds, arrivals = network.speeds[steps["arc"]] * (steps["arc"] >= 0), steps["arrive"].round(3)
-        columns = steps["point"], network.positions[steps["point"]].round(6), speeds, arrivals, steps["depart"].round(3)
-        rows = enumerate(zip(*(column.tolist() for column in columns), strict=True), timetable.reached(self.row))
-        listed = tuple(
-            Step(number, x, y, network.names[point], speed, arrive, depart if depart < math.inf else None)
-            for number, (point, (x, y), speed, arrive, depart) in rows
-        )
+        timetable, reached = self.timetable, self.timetable.reached(self.row)
+        is_current = self._steps_version == timetable.versions[self.row]
+        if not is_current or abs(self._steps[-1].arrive - self.route_end()) > RETIMING:
+            self._steps, self._steps_version = self._list_steps(), timetable.versions[self.row]
+        self._steps = self._steps[reached - self._steps[0].number :]
         self.revision, self.changed = self.revision + 1, False
         released = timetable.released(self.row)
-        return Route(self.name, self.revision, released, listed, tuple(self.actions), self.restart, self.paused)
+        return Route(self.name, self.revision, released, self._steps, tuple(self.actions), self.restart, self.paused)
 
     def outlook(self, now: float, waits_for: str) -> VehicleOutlook:
         start = end = 0.0
@@ -204,8 +224,37 @@ class RoutedVehicle:
         trouble = self.stopped or self.benched
         work = self.errand, start, max(now, end), self.picked, self.charged
         at_action = self.committed and self.actions[0].step == self.timetable.reached(self.row)
-        shut_off = not self.at_rest and self.route_end() > now + INDEFINITE / 2
-        return VehicleOutlook(point, time, *work, trouble, self.drain, waits_for, self.standing, at_action, shut_off)
+        doing = waits_for, self.standing, at_action, self.wait
+        return VehicleOutlook(point, time, *work, trouble, self.drain, *doing, self.level)
+
+    def _list_steps(self) -> tuple[Step, ...]:
+        steps, network = self.timetable.remaining(self.row), self.timetable.network
+        speeds = network.speeds[steps["arc"]] * (steps["arc"] >= 0)
+        columns = steps["point"], speeds, steps["arrive"].round(3), steps["depart"].round(3)
+        rows = enumerate(zip(*(column.tolist() for column in columns), strict=True), self.timetable.reached(self.row))
+        spots, names = network.spots, network.names
+        return tuple(
+            Step(number, spots[at][0], spots[at][1], names[at], speed, arrive, depart if depart < math.inf else None)
+            for number, (at, speed, arrive, depart) in rows
+        )
+
+    def _activity(self, has_advanced: bool, now: float) -> Activity:
+        if self.is_charging:
+            return "charging"
+        if self.view.hold or self.view.gap:
+            return "unknown"
+        if has_advanced or (self.motion.arc is not None and self.motion.overdue(now) < STANDSTILL):
+            return "loaded" if self.view.report.load else "empty"
+        return "idle"
+
+    def _drop_actions(self, kept: int) -> None:
+        self.actions, dropped = self.actions[:kept], self.actions[kept:]
+        for action in dropped:
+            if action.step <= self.timetable.last(self.row):
+                self._clear_stop(action)
+        if not kept:
+            self.errand, self.failures = None, 0
+        self.adrift, self.changed, self.search_at = True, True, -math.inf
 
     def _new_action_id(self) -> int:
         self._last_action_id += 1

@@ -11,10 +11,12 @@ from agv_scheduler.model.commands import MachineCommand
 from agv_scheduler.model.resend import Resend
 from agv_scheduler.model.schedule import Operation, Schedule
 from agv_scheduler.model.shop import Shop
-from agv_scheduler.model.state import PlantState
+from agv_scheduler.model.state import JobView, MachineView, PlantState
 
 IGNORED_REPEATS = 3
 GAP_CANDIDATES = 12
+OVERRUN_MEMORY = 10  # operations
+MOST_OVERRUN = 0.5  # share of the nominal time; more is a fault, not the usual
 
 Key = tuple[str, int]  # a job and the index of an operation
 
@@ -42,38 +44,47 @@ class Workshop:
         stored = journal.read("command", MachineCommand)
         self._commands = {machine: command for machine, command in stored.items() if machine in shop.machines}
         self._resends = {name: Resend() for name in shop.machines}
-        self._ends: dict[Key, Readiness] = {}
+        self._machine_of: dict[Key, str] = {}
+        self._deliveries: Mapping[Key, Delivery] = {}
+        self._forecasts: dict[str, dict[Key, Readiness]] = {}
+        self._running: dict[str, MachineView] = {}
+        self._jobs: dict[str, JobView] = {}
+        self._stocked: set[str] = set()  # the machines at which a job lies that is planned for them
+        self._overrun = 0.0  # the usual share by which operations take longer
+
+    @property
+    def awaits_an_answer(self) -> bool:
+        return any(machine not in self._running for machine in self._commands)
 
     def follow(self, schedule: Schedule) -> None:
-        self._queues = {name: deque() for name in self._docks}
+        self._queues, self._jobs = {name: deque() for name in self._docks}, {}
         for operation in schedule.operations:
             self._queues[operation.machine].append(operation)
+        self._machine_of = {(operation.job, operation.index): operation.machine for operation in schedule.operations}
 
     def update(
         self, state: PlantState, deliveries: Mapping[Key, Delivery], taken: set[str], may_start: bool
     ) -> list[MachineCommand]:
         """The commands to send, new or repeated. `taken` holds the jobs whose pick is released."""
-        to_send = []
-        self._ends = {}
-        for machine, command in list(self._commands.items()):
-            report = state.machines[machine].report
-            if self._resends[machine].is_due(report.command >= command.id, state.time):
-                to_send.append(command)
-            if report.command >= command.id and report.phase != "running":
-                del self._commands[machine]
-                self._journal.write("command", machine, None)
-        for machine, queue in self._queues.items():
-            while queue and _is_over(queue[0], state):
-                queue.popleft()
-            if may_start and (first := self._next_to_start(machine, state, deliveries, taken)):
+        self._deliveries, self._forecasts = deliveries, {}
+        if state.jobs != self._jobs:
+            self._follow_jobs(state)
+        to_send = [command for command in list(self._commands.values()) if self._must_repeat(command, state)]
+        for machine in self._queues if may_start and self._stocked else ():
+            if machine in self._stocked and (first := self._next_to_start(machine, state, deliveries, taken)):
                 number = state.machines[machine].report.command + 1
                 command = MachineCommand(number, machine, first.job, first.index, round(first.end - first.start, 6))
                 self._commands[machine] = command
                 self._journal.write("command", machine, command)
                 self._resends[machine].sent(state.time)
                 to_send.append(command)
-            self._forecast(machine, state, deliveries)
         return to_send
+
+    def machine_of(self, job: str, index: int) -> str:
+        return self._machine_of.get((job, index), "")
+
+    def next_job(self, machine: str) -> str:
+        return self._queues[machine][0].job if self._queues[machine] and machine not in self._commands else ""
 
     def alarms(self) -> list[Alarm]:
         return [
@@ -91,7 +102,40 @@ class Workshop:
         view = state.jobs.get(job)
         if view and view.done == index and view.lies_at(view.node) and not self.is_busy(job):
             return Readiness(view.node, max(state.time, view.release))
-        return self._ends.get((job, index - 1))
+        commanded = (machine for machine, command in self._commands.items() if command.job == job)
+        holder = (view.machine or next(commanded, "")) if view and view.done == index - 1 else ""
+        if not view or not (machine := holder or self.machine_of(job, index - 1)):
+            return None
+        if machine not in self._forecasts:
+            self._forecast(machine, state)
+        return self._forecasts[machine].get((job, index - 1))
+
+    def _follow_jobs(self, state: PlantState) -> None:
+        self._jobs = jobs = state.jobs
+        for queue in self._queues.values():
+            while queue and _is_over(queue[0], state):
+                queue.popleft()
+        planned = ((job, self._machine_of.get((name, job.done))) for name, job in jobs.items())
+        self._stocked = {machine for job, machine in planned if machine and job.lies_at(self._docks[machine])}
+        running = {name: view for name, view in state.machines.items() if view.report.phase == "running"}
+        for name, view in self._running.items():
+            if state.machines[name].report.phase == "done" and view.until > view.since:
+                share = (state.time - view.until) / (view.until - view.since)
+                self._overrun += (min(MOST_OVERRUN, max(0.0, share)) - self._overrun) / OVERRUN_MEMORY
+        self._running = running
+
+    def _must_repeat(self, command: MachineCommand, state: PlantState) -> bool:
+        """A command is withdrawn once it has ended, or if someone has started work by hand before it was taken."""
+        machine, report = command.machine, state.machines[command.machine].report
+        is_taken, job = report.command >= command.id, state.jobs.get(command.job)
+        if is_taken:
+            is_over = report.phase != "running" or (report.job, report.index) != (command.job, command.index)
+        else:
+            is_over = report.phase == "running" or bool(job and (job.done > command.index or job.machine))
+        if is_over:
+            del self._commands[machine]
+            self._journal.write("command", machine, None)
+        return self._resends[machine].is_due(is_taken or is_over, state.time)
 
     def _next_to_start(
         self, machine: str, state: PlantState, deliveries: Mapping[Key, Delivery], taken: set[str]
@@ -114,29 +158,30 @@ class Workshop:
         here = job.done == operation.index and job.lies_at(self._docks[operation.machine])
         return here and job.release <= state.time and not self.is_busy(operation.job)
 
-    def _forecast(self, machine: str, state: PlantState, deliveries: Mapping[Key, Delivery]) -> None:
+    def _forecast(self, machine: str, state: PlantState) -> None:
         node, view, free, last_delivery = self._docks[machine], state.machines[machine], state.time, 0.0
+        ends = self._forecasts[machine] = {}
         current = None
         if view.report.phase == "running":
-            current, free = (view.report.job, view.report.index), max(free, view.until)
+            current, free = (view.report.job, view.report.index), view.expected_end(free, self._overrun)
         elif command := self._commands.get(machine):
             current, free = (command.job, command.index), free + command.duration
         if view.report.down:
             return
         if current and current[0] in state.jobs:
-            self._ends[current] = Readiness(node, free)
+            ends[current] = Readiness(node, free)
         for operation in self._queues[machine]:
             key = operation.job, operation.index
             if key == current or _is_over(operation, state):
                 continue
-            delivery, ready = deliveries.get(key), self.readiness(*key, state)
+            delivery, ready = self._deliveries.get(key), self.readiness(*key, state)
             if delivery:
                 ready = Readiness(delivery.node, delivery.end, delivery.arrive)
             if not ready or ready.node != node:
                 return
             free = max(free, ready.time) + operation.end - operation.start
             last_delivery = max(last_delivery, ready.last_delivery)
-            self._ends[key] = Readiness(node, free, last_delivery)
+            ends[key] = Readiness(node, free, last_delivery)
 
 
 def _is_over(operation: Operation, state: PlantState) -> bool:

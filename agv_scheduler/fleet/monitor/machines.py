@@ -1,0 +1,81 @@
+"""What each machine is doing, from reports that may be late, or may tell of work that someone started by hand."""
+
+from dataclasses import replace
+
+from agv_scheduler.fleet.monitor.ledger import Ledger
+from agv_scheduler.formats.journal import Journal
+from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.shop import Shop
+from agv_scheduler.model.state import MachineReport, MachineView
+
+OVERRUN_SHARE = 0.5  # of the nominal time
+OVERRUN_SECONDS = 10.0
+INSISTENCE = 3.0  # seconds for which a report that could be a late one must be repeated, to be believed
+
+
+class Machines:
+    def __init__(self, shop: Shop, ledger: Ledger, journal: Journal, silence: float) -> None:
+        self._ledger, self._journal, self._silence = ledger, journal, silence
+        stored = journal.read("machine", MachineView)
+        self._views = {name: stored.get(name, MachineView()) for name in shop.machines}
+        self._heard: dict[str, float] = {}
+        self._doubted: dict[str, tuple[MachineReport, float]] = {}
+
+    def on_report(self, machine: str, report: MachineReport, now: float) -> bool:
+        """Return whether it was news."""
+        before, self._heard[machine] = self._views[machine], now
+        if report is before.report or report == before.report:
+            self._doubted.pop(machine, None)
+            return False
+        if self._is_overtaken(machine, before.report, report, now):
+            # Or it is a bare level without values. In either case only `down` is news.
+            interrupted = report.down and not report.command and before.report.phase == "running"
+            report = replace(before.report, down=report.down, phase="aborted" if interrupted else before.report.phase)
+            if report == before.report:
+                return False
+        view = replace(before, report=report)
+        duration = self._ledger.follow_machine(machine, before.report, report, now)
+        if report.phase == "running" and replace(before.report, down=report.down) != report:
+            view = MachineView(report, now, now + (duration or 0.0))
+        self._views[machine] = view
+        self._journal.write("machine", machine, view)
+        return True
+
+    def views(self, taken_out: set[str], now: float, alarms: list[Alarm]) -> dict[str, MachineView]:
+        views = dict(self._views)
+        for name, view in views.items():
+            if name in taken_out:
+                views[name] = replace(view, report=replace(view.report, down=True))
+                alarms.append(Alarm(name, "machine_down", "an operator took it out"))
+            elif view.report.down:
+                alarms.append(Alarm(name, "machine_down", "it reports an error"))
+            elif now - (heard := self._heard.get(name, now)) > self._silence:
+                alarms.append(Alarm(name, "machine_silent", f"no state since {heard:.0f} s"))
+            elif view.report.phase == "running" and now > view.until and (alarm := self._overdue(name, view, now)):
+                alarms.append(alarm)
+        return views
+
+    def _overdue(self, name: str, view: MachineView, now: float) -> Alarm | None:
+        report, job = view.report, self._ledger.view(view.report.job)
+        if view.until == view.since and report.job not in self._ledger.cancelled and not (job and job.machine == name):
+            what = f"operation {report.index} of {report.job:.200}" if report.job else "something"
+            return Alarm(name, "unplanned_work", f"it is running {what}, which is not due there")
+        if now > view.until + OVERRUN_SECONDS + OVERRUN_SHARE * (view.until - view.since):
+            cause = f"operation {report.index} of {report.job} should have ended at {view.until:.0f} s"
+            return Alarm(name, "overrun", cause)
+        return None
+
+    def _is_overtaken(self, machine: str, before: MachineReport, report: MachineReport, now: float) -> bool:
+        """Work started by hand comes under the last command's id, so only what it says can tell it from old news."""
+        if report.command != before.command or (report.phase == "idle" and not report.job):
+            is_bare = not report.command and before.phase == "running" and (report.down or before.job)
+            return report.command < before.command or bool(is_bare)
+        if (report.job, report.index) == (before.job, before.index):
+            may_be_late = before.phase in ("done", "aborted") and report.phase == "running"
+        else:
+            may_be_late = self._ledger.is_past(report.job, report.index)
+        if not may_be_late:
+            return False
+        if self._doubted.get(machine, (None, now))[0] != report:
+            self._doubted[machine] = report, now
+        return now - self._doubted[machine][1] < INSISTENCE

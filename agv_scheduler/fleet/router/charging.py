@@ -1,0 +1,161 @@
+"""Shares the chargers out: who goes to which, and when a turn is over."""
+
+import math
+from typing import NamedTuple
+
+from agv_scheduler.fleet.router.energy import CUSHION, SAFETY_FACTOR, EnergyGuard
+from agv_scheduler.fleet.router.floor import Floor
+from agv_scheduler.fleet.router.pathfinder import Pathfinder
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle
+from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.commands import Errand, Wait
+from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.timetable import Stop
+
+HELD_UP = 30.0  # seconds of forecast waiting on the way to a charger
+LEAST_GAIN = 0.01  # state of charge that a turn must bring
+DRIVES_PER_TURN = 4  # A turn must also bring this many times what the drive to the charger takes.
+
+
+class _Option(NamedTuple):
+    """Options sort from the best to the worst."""
+
+    too_far: float
+    is_a_trap: bool
+    useless: float
+    done_at: float
+    node: str
+
+
+class Charging:
+    def __init__(self, site: Site, floor: Floor, guard: EnergyGuard, pathfinder: Pathfinder) -> None:
+        self._site, self._floor, self._timetable = site, floor, floor.timetable
+        self._guard, self._battery, self._pathfinder = guard, guard.battery, pathfinder
+
+    def send(self, vehicle: RoutedVehicle, then: Errand | None, level: float, now: float) -> Wait | None:
+        """Book a charge to `level`, or to what the transport after it needs. Otherwise say what it waits for."""
+        wait = self.charger_is_in_reach(vehicle)
+        for *_, charger in self._options(vehicle, then, now):
+            if not (wait := self._charger_is_free(vehicle, charger, now)):
+                point = self._site.point_of[charger]
+                vehicle.least_level = min(1.0, self._guard.level_for(vehicle, then, point) + CUSHION)
+                errand = Errand(charger, level=min(1.0, max(level, vehicle.least_level)))
+                stop = Stop(point, dwell=self._guard.charge_time(vehicle, errand))
+                wait = self._pathfinder.book(vehicle, errand, [stop], now)
+            if not (wait and wait.remedy):
+                vehicle.wants_charger = charger if wait else ""
+                break
+        return wait
+
+    def charger_is_in_reach(self, vehicle: RoutedVehicle) -> Wait | None:
+        if self._guard.time_to_charger(vehicle.point) < math.inf:
+            return None
+        if not (chargers := self._guard.chargers):
+            return Wait("charger_is_in_reach", "it must charge, and no charger works", remedy="Repair a charger.")
+        wait = self._pathfinder.way_is_open(vehicle.point, chargers[:1])
+        return wait and Wait("charger_is_in_reach", f"it must charge, but {wait.why}", wait.vehicle, remedy=wait.remedy)
+
+    def take_turns(self, now: float) -> None:
+        """End one charge early if the queue would otherwise run flat, or is eating into its reserve."""
+        users = [vehicle for vehicle in self._floor.vehicles if vehicle.is_charging and vehicle.errand]
+        queue = [vehicle for vehicle in self._floor.vehicles if users and self._is_queueing(vehicle, now)]
+        if not queue or not all(user.actions[0].level for user in users):
+            return
+        first = min(queue, key=lambda vehicle: vehicle.level)
+        drive = self._guard.time_to_charger(first.point)
+        turn = self._longest_turn(len(users)) - 2 * drive
+        gain = max(LEAST_GAIN, DRIVES_PER_TURN * self._battery.empty * drive)
+        is_urgent = first.level < self._guard.level_for(first, None)
+        for user in sorted(users, key=lambda user: (user.point != self._wanted_by(first), -user.level)):
+            charged_for = now - user.ready_since
+            has_enough = user.level >= user.least_level
+            has_had_a_turn = charged_for >= turn and (has_enough or charged_for * self._battery.charge_rate >= gain)
+            if user.level > first.level + LEAST_GAIN and (has_had_a_turn or (is_urgent and has_enough)):
+                user.end_charge_at(0.0)
+                return
+
+    def charge_in_place(self) -> None:
+        """A vehicle that may not drive can still charge, if it stands on a charger."""
+        for vehicle in self._floor.vehicles:
+            is_idle = vehicle.paused and vehicle.standing and not vehicle.committed
+            if is_idle and vehicle.point in self._guard.chargers and self._guard.is_low(vehicle):
+                level = min(1.0, self._guard.level_for(vehicle, None) + 2 * CUSHION)
+                vehicle.abandon()
+                errand = Errand(self._site.network.names[vehicle.point], level=level)
+                vehicle.take(errand, [self._timetable.reached(vehicle.row)])
+                vehicle.release_action()
+
+    def alarms(self) -> list[Alarm]:
+        return [
+            Alarm(vehicle.name, "low_battery", f"it is down to {vehicle.level:.0%}, and {why}", remedy)
+            for vehicle in self._floor.vehicles
+            for why, remedy in self._hindrances(vehicle)
+        ]
+
+    def _hindrances(self, vehicle: RoutedVehicle) -> list[tuple[str, str]]:
+        """Why a low vehicle is not getting to a charger, with the remedy, if there is cause for alarm."""
+        wait, is_held = vehicle.wait, vehicle.paused or vehicle.stopped
+        is_nearly_flat = vehicle.level < self._battery.reserve / 2
+        if not (is_held or (wait and wait.remedy) or is_nearly_flat) or not self._guard.is_low(vehicle):
+            return []
+        if vehicle.is_charging and (not is_held or vehicle.level >= self._battery.reserve):
+            return []
+        if is_held:
+            return [(f"it is {vehicle.stopped or 'paused with the fleet'}", "")]
+        if wait and wait.remedy:
+            return [(wait.why, wait.remedy)]
+        return [(wait.why, "Add a charger, or take a vehicle out.")] if wait and vehicle.wants_charger else []
+
+    def _options(self, vehicle: RoutedVehicle, then: Errand | None, now: float) -> list[_Option]:
+        start, leave = self._timetable.release_end(vehicle.row, now)
+        time_between, options = self._timetable.time_between, []
+        for point in self._guard.chargers:
+            if (there := time_between(start, [point])) == math.inf:
+                continue
+            charger = self._site.network.names[point]
+            free = max((user.finish() for user in self._users(charger)), default=now)
+            onward = time_between(point, [self._site.point_of[then.origin]]) if then else 0.0
+            too_far = max(0.0, SAFETY_FACTOR * vehicle.drain * self._battery.empty * there - vehicle.level)
+            useless = max(0.0, self._guard.level_for(vehicle, then, point) - 1.0) if onward < math.inf else 0.0
+            is_a_trap = self._floor.resting.is_one_way(start, point)
+            options.append(_Option(too_far, is_a_trap, useless, max(leave + there, free) + min(onward, 1e6), charger))
+        return sorted(options)
+
+    def _charger_is_free(self, vehicle: RoutedVehicle, charger: str, now: float) -> Wait | None:
+        """It is, if its user will be done before the vehicle gets there and no emptier vehicle is waiting for it."""
+        start, leave = self._timetable.release_end(vehicle.row, now)
+        arrival, users = (
+            leave + self._timetable.time_between(start, [self._site.point_of[charger]]),
+            self._users(charger),
+        )
+        ahead = [user for user in users if len(users) > 1 or not user.committed or user.finish() > arrival]
+        ahead += [v for v in self._floor.vehicles if v.wants_charger == charger and v.level < vehicle.level]
+        if not ahead:
+            return None
+        return Wait("charger_is_free", f"it waits for its turn at {charger}, after {ahead[0].name}", ahead[0].name)
+
+    def _users(self, charger: str) -> list[RoutedVehicle]:
+        return [v for v in self._floor.vehicles if v.errand and not v.errand.job and v.errand.target == charger]
+
+    def _wanted_by(self, vehicle: RoutedVehicle) -> int | None:
+        return self._site.point_of.get(vehicle.wants_charger)
+
+    def _is_queueing(self, vehicle: RoutedVehicle, now: float) -> bool:
+        """It waits for a charger, or is on its way to one and held up, as behind a vehicle that charges on a lane."""
+        if vehicle.stopped or vehicle.is_charging:
+            return False
+        if not (errand := vehicle.errand) or errand.job:
+            return bool(vehicle.wants_charger)
+        drive = self._timetable.time_between(vehicle.point, [self._site.point_of[errand.target]])
+        return vehicle.arrival(vehicle.actions[0]) > now + 2 * drive + HELD_UP
+
+    def _longest_turn(self, chargers: int) -> float:
+        """The longest that lets every other vehicle have its turn before half of its charge, or its spare, is gone."""
+        battery, lives = self._battery, []
+        for vehicle in self._floor.vehicles:
+            drive = self._guard.time_to_charger(vehicle.point)
+            if battery.idle and not (vehicle.is_charging or vehicle.stopped) and drive < math.inf:
+                spare = vehicle.level - SAFETY_FACTOR * vehicle.drain * battery.empty * drive
+                lives.append(max(spare - battery.reserve, spare / 2) / (vehicle.drain * battery.idle))
+        turns = (life / math.ceil(place / chargers) for place, life in enumerate(sorted(lives), 1))
+        return min(turns, default=math.inf)

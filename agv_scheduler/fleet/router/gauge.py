@@ -1,0 +1,74 @@
+"""A vehicle's state of charge and its real drain, from readings that sag under load and come in steps."""
+
+import math
+from typing import Literal
+
+from agv_scheduler.model.shop import Battery
+
+Activity = Literal["idle", "empty", "loaded", "charging", "unknown"]
+
+# Seconds.
+SETTLING = 3.0  # after a start or a stop, in which a reading may show either
+LONGEST_GAP = 30.0
+
+# State of charge.
+MOST_SAG = 0.1
+COARSEST_STEP = 0.1
+DRAIN_SAMPLE = 0.06
+
+DRAIN_WEIGHT = 0.35  # of each sample
+MOST_DRAIN = 3.0
+
+
+class ChargeGauge:
+    """`level` follows the model wherever the readings allow. `drain` is real over modelled use, and at least 1.
+
+    `step` is the finest change that the readings have shown.
+    """
+
+    def __init__(self, battery: Battery) -> None:
+        self.level, self.drain, self.step = 1.0, 1.0, COARSEST_STEP
+        self._rates = {"empty": battery.empty, "loaded": battery.loaded, "charging": -battery.charge_rate}
+        self._idle, self._modelled, self._sag = battery.idle, 0.0, 0.0
+        self._reading, self._read_at = math.nan, -math.inf
+        self._activity: Activity = "unknown"
+        self._since = -math.inf
+        self._lowest: dict[Activity, float] = {}
+        self._marks: dict[Activity, tuple[float, float]] = {}  # a reading, and the modelled use until it came
+
+    def update(self, reading: float, activity: Activity, now: float) -> None:
+        """`activity` is what the vehicle did since the last call."""
+        elapsed, change = now - self._read_at, abs(reading - self._reading)
+        was_settled = activity == self._activity and self._read_at - self._since >= SETTLING
+        if activity != self._activity:
+            self._activity, self._since = activity, self._read_at
+        self._reading, self._read_at = reading, now
+        self.step = change if 1e-9 < change < self.step else self.step
+        if elapsed > LONGEST_GAP or activity in ("charging", "unknown"):
+            self._lowest, self._marks = {}, {}
+        if elapsed > LONGEST_GAP:
+            self.level = reading
+            return
+        used = elapsed * self._rates.get(activity, self._idle)
+        self._modelled += used
+        expected = self.level - (used * self.drain if used > 0 else used)
+        if not was_settled:
+            self._sag = min(MOST_SAG, max(0.0, expected - reading))
+        elif activity not in ("empty", "loaded"):
+            self._sag = 0.0
+        self.level = min(1.0, max(reading, min(expected, reading + self.step + self._sag)))
+        if now - self._since >= SETTLING and activity not in ("charging", "unknown"):
+            self._compare(reading, activity, was_settled)
+
+    def _compare(self, reading: float, activity: Activity, was_settled: bool) -> None:
+        """Sag cancels out between readings under the same load, and steps between the moments at which they fall."""
+        if reading >= self._lowest.get(activity, math.inf):
+            return
+        has_fallen, self._lowest[activity] = was_settled and activity in self._lowest, reading
+        if not has_fallen:
+            return
+        then, modelled = self._marks.setdefault(activity, (reading, self._modelled))
+        if then - reading >= DRAIN_SAMPLE:
+            ratio = min(MOST_DRAIN, (then - reading) / max(self._modelled - modelled, 1e-9))
+            self.drain = max(1.0, self.drain + DRAIN_WEIGHT * (ratio - self.drain))
+            self._marks[activity] = reading, self._modelled

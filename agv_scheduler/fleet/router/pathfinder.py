@@ -1,0 +1,95 @@
+"""Finds a vehicle's way through its stops to the best resting place, if need be by moving others aside."""
+
+import math
+from collections.abc import Sequence
+
+from agv_scheduler.fleet.router.floor import Floor
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle
+from agv_scheduler.model.commands import Errand, Wait
+from agv_scheduler.traffic.resting import ANYWHERE, ASIDE, RANKS
+from agv_scheduler.traffic.shunting import Yard, shunt
+from agv_scheduler.traffic.timetable import Candidate, NoRouteError, Stop
+
+# Seconds.
+RETRY_PERIOD = 1.0
+SHUNT_PATIENCE = 2.0  # in which those in the way may find routes of their own
+
+REMEMBERED_JAMS = 100
+JAM_REMEDY = "Open a closed lane, or take a vehicle off the lanes and send vehicle_retired with removed."
+
+
+class Pathfinder:
+    def __init__(self, floor: Floor) -> None:
+        self._floor, self._timetable = floor, floor.timetable
+        self._jams: dict[object, None] = {}
+        self._without_way: dict[str, tuple[float, float]] = {}  # the first and the last of a row of failures
+
+    def find(
+        self, vehicle: RoutedVehicle, stops: Sequence[Stop], now: float, worst: int = ANYWHERE
+    ) -> Candidate | None:
+        """Around all other routes, to a resting place of rank `worst` or better."""
+        vehicle.search_at = now + RETRY_PERIOD
+        origin = stops[-1].point if stops else vehicle.point
+        for rank in RANKS[: worst + 1]:
+            if rank == ASIDE and len(self._floor.vehicles) == 1:
+                continue
+            places = self._floor.resting.offered(rank, origin)
+            if places and (found := self._timetable.find(vehicle.row, stops, now, places)):
+                return found
+        return None
+
+    def book(self, vehicle: RoutedVehicle, errand: Errand, stops: Sequence[Stop], now: float) -> Wait | None:
+        if found := self.find(vehicle, stops, now):
+            vehicle.book(found, errand)
+            return None
+        return self.make_way(vehicle, errand, stops, now)
+
+    def make_way(self, vehicle: RoutedVehicle, errand: Errand, stops: Sequence[Stop], now: float) -> Wait | None:
+        """Book the errand together with the moves that clear its way, or say why that is not done."""
+        start, goals = vehicle.point, [stop.point for stop in stops]
+        if wait := self.way_is_open(start, goals):
+            return wait
+        first, last = self._without_way.get(vehicle.name, (now, now))
+        first = first if now - last <= 10 * SHUNT_PATIENCE else now
+        self._without_way[vehicle.name] = first, now
+        if now - first < SHUNT_PATIENCE or not vehicle.is_all_released:
+            return Wait("way_is_clear", f"other vehicles are in its way to {errand.target}", until=vehicle.search_at)
+        movable = [vehicle, *(other for other in self._floor.vehicles if other is not vehicle and not other.stopped)]
+        jam = self._floor.changes, tuple(self._timetable.end(each.row) for each in movable), tuple(goals)
+        if jam not in self._jams:
+            try:
+                self._shunt(movable, errand, stops, now)
+                return None
+            except NoRouteError:
+                self._jams = dict.fromkeys([*list(self._jams)[-REMEMBERED_JAMS:], jam])
+        others = ", ".join(other.name for other in movable[1:7])
+        return Wait("others_can_make_way", f"it has no room to pass {others} to {errand.target}", remedy=JAM_REMEDY)
+
+    def way_is_open(self, start: int, goals: Sequence[int]) -> Wait | None:
+        for origin, goal in zip([start, *goals], goals, strict=False):
+            if self._timetable.time_between(origin, [goal]) == math.inf:
+                obstacle, node = self._floor.obstacle_between(origin, goal), self._timetable.network.names[goal]
+                if obstacle is None:
+                    return Wait("way_is_open", f"no lanes lead it to {node}", remedy="Put it on another lane.")
+                why = f"{obstacle.name} cuts its way to {node}"
+                return Wait("way_is_open", why, obstacle.vehicle, remedy=obstacle.remedy)
+        return None
+
+    def _shunt(self, movable: list[RoutedVehicle], errand: Errand, stops: Sequence[Stop], now: float) -> None:
+        """Each move is added to the end of a route. Every route gets to its end, so all the moves will be made."""
+        timetable, resting, moved, steps = self._timetable, self._floor.resting, set(), []
+        yard = Yard(timetable.network.graph, timetable.shut, resting.reach, resting.ranks)
+        with timetable.all_or_nothing():
+            for stop in stops:
+                moves = shunt(yard, [timetable.end(each.row) for each in movable], stop.point).moves
+                if moves is None:
+                    raise NoRouteError
+                for move in moves:
+                    own = [stop] if move is moves[-1] else []
+                    if (numbers := timetable.extend(movable[move.vehicle].row, own, [move.point], now)) is None:
+                        raise NoRouteError
+                    steps += numbers
+                    moved.add(move.vehicle)
+        movable[0].take(errand, steps)
+        for number in moved:
+            movable[number].changed = True

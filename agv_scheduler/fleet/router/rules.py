@@ -1,0 +1,162 @@
+"""The rules for transports. Each returns nothing if it is met, and otherwise why the vehicle has to wait."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from agv_scheduler.fleet.router.agenda import Agenda
+from agv_scheduler.fleet.router.energy import EnergyGuard
+from agv_scheduler.fleet.router.floor import Floor
+from agv_scheduler.fleet.router.vehicle import RoutedVehicle
+from agv_scheduler.fleet.router.workshop import Readiness, Workshop
+from agv_scheduler.model.commands import Errand, Wait
+from agv_scheduler.model.state import PlantState
+from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.timetable import Candidate
+
+# Seconds.
+EARLY_FROM_REST = 3.0  # how much too early a vehicle may set out for a pick
+EARLY_ON_THE_MOVE = 10.0
+DOCK_PATIENCE = 25.0  # the longest forecast wait at a dock before the vehicle leaves it to others
+QUEUE_PATIENCE = 20.0  # rather than stand on the lanes for longer, a parked vehicle sets out later
+
+# The shares of the reserve that must be left at a charger, for a transport that is under way to be booked or kept.
+SHARE_TO_GO_ON, SHARE_TO_KEEP = 0.5, 0.25
+
+
+@dataclass
+class Scene:
+    """All that a rule may look at. The plan `is_outdated` from a change of the obstacles until the next plan."""
+
+    site: Site
+    floor: Floor
+    workshop: Workshop
+    agenda: Agenda
+    guard: EnergyGuard | None
+    state: PlantState
+    is_outdated: bool = False
+
+
+@dataclass(slots=True)
+class Offer:
+    """A transport for a vehicle, and where and when its job is forecast to be ready."""
+
+    vehicle: RoutedVehicle
+    errand: Errand
+    ready: Readiness
+
+
+Subject = TypeVar("Subject")
+
+
+def first_objection(
+    rules: Iterable[Callable[[Scene, Subject], Wait | None]], scene: Scene, subject: Subject
+) -> Wait | None:
+    for rule in rules:
+        if wait := rule(scene, subject):
+            return wait
+    return None
+
+
+def target_is_working(scene: Scene, offer: Offer) -> Wait | None:
+    shop, target = scene.site.shop, offer.errand.target
+    there = shop.machines_at.get(target, ())
+    if there and target != shop.sink and all(scene.state.machines[name].report.down for name in there):
+        return Wait("target_is_working", f"every machine at {target} is down")
+    return None
+
+
+def plan_knows_the_obstacles(scene: Scene, offer: Offer) -> Wait | None:
+    """Only a plan that has seen the obstacles may send a vehicle where it cannot come back from."""
+    target = offer.errand.target
+    if scene.is_outdated and scene.floor.resting.is_one_way(offer.vehicle.point, scene.site.point_of[target]):
+        return Wait("plan_knows_the_obstacles", f"there is no way back from {target}, so it waits for a new plan")
+    return None
+
+
+def job_is_due(scene: Scene, offer: Offer) -> Wait | None:
+    vehicle, ready, timetable = offer.vehicle, offer.ready, scene.floor.timetable
+    start, leave = timetable.release_end(vehicle.row, scene.state.time)
+    dock = [scene.site.point_of[ready.node]]
+    early = ready.time - leave - timetable.time_between(start, dock)
+    if early <= (EARLY_FROM_REST if vehicle.at_rest else EARLY_ON_THE_MOVE):
+        return None
+    # A longer wait is worth it if parking first would make the vehicle late, as on a one-way loop.
+    if not vehicle.at_rest and early <= DOCK_PATIENCE - EARLY_FROM_REST:
+        by_parking = vehicle.route_end() + timetable.time_between(timetable.end(vehicle.row), dock)
+        if by_parking > ready.time + EARLY_FROM_REST:
+            return None
+    job, until = offer.errand.job, scene.state.time + early - EARLY_FROM_REST
+    return Wait("job_is_due", f"its next load, {job}, will be ready at about {ready.time:.0f} s", job=job, until=until)
+
+
+TO_SET_OUT = (job_is_due, target_is_working, plan_knows_the_obstacles)
+
+
+def deliveries_come_first(scene: Scene, routed: tuple[Offer, Candidate]) -> Wait | None:
+    """Never hold a dock while the work there needs a delivery that comes after this vehicle."""
+    offer, found = routed
+    if found.steps[found.stop_steps[0]]["arrive"] >= offer.ready.last_delivery:
+        return None
+    why = f"a delivery must reach {offer.errand.origin} first"
+    return Wait("deliveries_come_first", why, job=offer.errand.job)
+
+
+def queue_is_short(scene: Scene, routed: tuple[Offer, Candidate]) -> Wait | None:
+    offer, found = routed
+    steps = found.steps[: found.stop_steps[0] + 1]
+    excess = float((steps["depart"][1:-1] - steps["arrive"][1:-1] - steps["turn"][2:]).sum()) - QUEUE_PATIENCE
+    if excess <= 0 or not offer.vehicle.at_rest:
+        return None
+    until = scene.state.time + min(excess + 1, QUEUE_PATIENCE)
+    return Wait("queue_is_short", f"it would only queue on the way to {offer.errand.origin}", until=until)
+
+
+def battery_lasts(scene: Scene, routed: tuple[Offer, Candidate]) -> Wait | None:
+    (offer, found), timetable, point_of = routed, scene.floor.timetable, scene.site.point_of
+    start, leave = timetable.release_end(offer.vehicle.row, scene.state.time)
+    origin, target = point_of[offer.errand.origin], point_of[offer.errand.target]
+    unhindered = leave + timetable.time_between(start, [origin]) + timetable.time_between(origin, [target])
+    delay = found.finish - max(unhindered + 2 * scene.site.shop.vehicle_model.handling_time, offer.ready.time)
+    if scene.guard is None or scene.guard.allows(offer.vehicle, offer.errand, delay):
+        return None
+    return Wait("battery_lasts", f"its battery would not last through the traffic to {offer.errand.target}")
+
+
+TO_BOOK = (deliveries_come_first, queue_is_short, battery_lasts)
+
+
+def job_is_still_coming(scene: Scene, offer: Offer) -> Wait | None:
+    vehicle, ready, job = offer.vehicle, offer.ready, offer.errand.job
+    arrival = max(vehicle.arrival(vehicle.actions[0]), scene.state.time)
+    if ready.node == offer.errand.origin and ready.last_delivery <= arrival and ready.time <= arrival + DOCK_PATIENCE:
+        return None
+    return Wait("job_is_still_coming", f"{job} is late, so it leaves the dock to others", job=job)
+
+
+def plan_still_wants_it(scene: Scene, offer: Offer) -> Wait | None:
+    """Once the operation before it has begun, a booked transport is frozen."""
+    errand, job = offer.errand, scene.state.jobs[offer.errand.job]
+    if job.done + bool(job.machine) == errand.index:
+        return None
+    planned = scene.agenda.next_for(offer.vehicle, scene.state)
+    if planned and (planned.job, planned.index, planned.target) == (errand.job, errand.index, errand.target):
+        return None
+    return Wait("plan_still_wants_it", f"the plan for {errand.job} has changed")
+
+
+def battery_outlasts_the_wait(scene: Scene, offer: Offer) -> Wait | None:
+    vehicle, guard = offer.vehicle, scene.guard
+    if guard and guard.must_charge_first(vehicle, offer.errand, vehicle.finish() - scene.state.time, SHARE_TO_KEEP):
+        return Wait("battery_outlasts_the_wait", f"its battery would not last until it is at {offer.errand.target}")
+    return None
+
+
+def load_has_a_use_there(scene: Scene, offer: Offer) -> Wait | None:
+    """A load turns away from a machine that is down only once the plan has another."""
+    planned = (wait := target_is_working(scene, offer)) and scene.agenda.planned(offer.errand.job, offer.errand.index)
+    return wait if planned and planned.target != offer.errand.target else None
+
+
+TO_KEEP = (job_is_still_coming, target_is_working, plan_still_wants_it, battery_outlasts_the_wait)
+TO_KEEP_LOADED = (load_has_a_use_there, battery_outlasts_the_wait)

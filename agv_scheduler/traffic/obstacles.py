@@ -1,0 +1,51 @@
+"""What closed lanes and standing vehicles do to the ways between stations."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from agv_scheduler.model.commands import Obstacle
+from agv_scheduler.traffic.geometry import Integers
+from agv_scheduler.traffic.network import Flags, Network
+from agv_scheduler.traffic.site import Site
+
+
+def stations_in_reach(site: Site, shut: Flags) -> Integers:
+    """How many stations each point leads to. The count never rises along a way, so a fall is a way of no return."""
+    counts = np.zeros(len(site.network.positions), np.int32)
+    for node in site.shop.stations:
+        counts += np.isfinite(site.network.times_to([site.point_of[node]], shut))
+    return counts
+
+
+def closed_arcs(site: Site, lanes: Sequence[int], otherwise_shut: Flags) -> dict[int, Flags]:
+    """The arcs that each closed lane shuts. A vehicle inside may only leave, by the nearer end that is no trap."""
+    network, graph = site.network, site.network.graph
+    entries = network.entries_of(lanes)
+    reach, shut = stations_in_reach(site, otherwise_shut | entries), {}
+    for number in lanes:
+        lane, own = site.shop.lane_map.lanes[number], network.lanes == number
+        shut[number] = own & entries
+        if lane.one_way:
+            continue
+        start, end = site.point_of[lane.start], site.point_of[lane.end]
+        along = np.linalg.norm(network.positions - network.positions[start], axis=1)
+        by_end = along[graph.tail] > along[end] / 2
+        if (reach[start] > 1) != (reach[end] > 1):
+            by_end[:] = reach[end] > 1
+        shut[number] |= own & (by_end != (along[graph.head] > along[graph.tail]))
+    return shut
+
+
+def first_obstacle(network: Network, obstacles: Iterable[Obstacle], origin: int, goal: int) -> Obstacle | None:
+    """The first one on the way that would be the shortest without them all."""
+    owners = {arc: obstacle for obstacle in obstacles for arc in obstacle.arcs}
+    graph, times = network.graph, network.times_to([goal])
+    while 0 < times[origin] < math.inf:
+        arcs = range(graph.first_out[origin], graph.first_out[origin + 1])
+        arc = min(arcs, key=lambda arc: graph.duration[arc] + times[graph.head[arc]])
+        if arc in owners:
+            return owners[arc]
+        origin = graph.head[arc]
+    return None

@@ -1,0 +1,139 @@
+"""Judges a run on a plant with lasting faults, by the outside checker and a plain test of reachability.
+
+It reads the files and the trace, and imports nothing of the product.
+"""
+
+import json
+import math
+import sys
+from itertools import pairwise
+from pathlib import Path
+
+import networkx
+import numpy as np
+import yaml
+
+ENERGY_FACTOR = 1.35  # A transport counts as possible if a full battery can make it when driving takes this much more.
+
+
+def distances(spots: np.ndarray, start: list[float], end: list[float]) -> np.ndarray:
+    along, offsets = np.subtract(end, start), spots - start
+    share = (offsets @ along / max(along @ along, 1e-12)).clip(0, 1)
+    return np.linalg.norm(offsets - share[:, None] * along, axis=1)
+
+
+class Aftermath:
+    """The plant as a run left it. `stretches` gives, for each vehicle, the corners of what was last released to it."""
+
+    def __init__(self, shop: dict, lane_map: dict, events: list[dict], trace: Path, stretches: dict) -> None:
+        self.shop, self.nodes, self.model = shop, lane_map["nodes"], shop["vehicle_model"]
+        self.jobs = {job["id"]: job for job in shop["jobs"] + [e["job"] for e in events if e["type"] == "job_added"]}
+        self.where, self.done = dict.fromkeys(self.jobs, shop["source"]), dict.fromkeys(self.jobs, 0)
+        lines = trace.read_text().splitlines()
+        for line in (json.loads(line) for line in lines if '"poses"' not in line):
+            if line["type"] in ("pick", "drop"):
+                self.where[line["job"]] = line["vehicle" if line["type"] == "pick" else "node"]
+            elif line["type"] == "op_end":
+                self.done[line["job"]] += 1
+        last = json.loads(next(line for line in reversed(lines) if '"poses"' in line))
+        self.vehicles, past = last["vehicles"], [event for event in events if event["at"] <= last["t"]]
+        self.flat = {name for name, (_, _, charge) in self.vehicles.items() if charge <= 0}
+        self.broken = _lasting(past, "vehicle_down", "vehicle_up", lambda event: event["vehicle"])
+        self.machines_down = _lasting(past, "machine_down", "machine_up", lambda event: event["machine"])
+        closed = _lasting(past, "lane_closed", "lane_opened", lambda event: frozenset(event["lane"]))
+        kept = {name: [self.vehicles[name][:2], *stretches[name]] for name in self.broken | self.flat}
+        self._lanes = [lane for lane in lane_map["lanes"] if frozenset((lane["from"], lane["to"])) not in closed]
+        self._kept = kept
+
+    def possible(self, job: str) -> bool:
+        """Some working vehicle can get to the job, and back from each dock that it still needs."""
+        graph = self._graph(but="")
+        for vehicle in self.vehicles.keys() - self.broken - self.flat:
+            if (node := self._node_of(vehicle, graph)) is None:
+                continue
+            part = networkx.descendants(graph, node) & networkx.ancestors(graph, node) | {node}
+            place = node if self.where[job] == vehicle else self.where[job]
+            if place in part and self._can_finish(job, place, graph.subgraph(part)):
+                return True
+        return False
+
+    def could_have_charged(self, vehicle: str) -> bool:
+        graph = self._graph(but=vehicle)
+        node = None if vehicle in self.broken else self._node_of(vehicle, graph)
+        return node is not None and any(c in graph and networkx.has_path(graph, node, c) for c in self.shop["chargers"])
+
+    def _can_finish(self, job: str, place: str, graph: networkx.DiGraph) -> bool:
+        times, docks = dict(networkx.all_pairs_dijkstra_path_length(graph)), self.shop["machines"]
+        left = self.jobs[job]["operations"][self.done[job] :]
+        stages = [[docks[name]["node"] for name in choices if name not in self.machines_down] for choices in left]
+        places = {place}
+        for stage in stages + ([[self.shop["sink"]]] if "sink" in self.shop else []):
+            places = {b for a in places for b in stage if b in times and self._battery_lasts(times, a, b)}
+        return bool(places)
+
+    def _battery_lasts(self, times: dict, origin: str, target: str) -> bool:
+        if not (battery := self.model.get("battery")):
+            return True
+        if not (chargers := [charger for charger in self.shop["chargers"] if charger in times]):
+            return False
+        empty = min(times[c][origin] for c in chargers) + min(times[target][c] for c in chargers)
+        loaded = times[origin][target] + 2 * self.model["handling_time"]
+        use = (battery["empty"] * empty + battery["loaded"] * loaded) / 3600
+        return ENERGY_FACTOR * use <= (1 - battery["reserve"]) * battery["capacity"]
+
+    def _graph(self, but: str) -> networkx.DiGraph:
+        """The open lanes, without those that pass a dead vehicle or the stretch that it still holds."""
+        legs = [leg for name, kept in self._kept.items() if name != but for leg in pairwise([*kept, kept[-1]])]
+        taken = np.concatenate([np.linspace(*leg, 60) for leg in legs]) if legs else np.full((1, 2), 1e9)
+        graph = networkx.DiGraph()
+        for lane in self._lanes:
+            a, b = lane["from"], lane["to"]
+            if distances(taken, self.nodes[a], self.nodes[b]).min() > 2 * self.model["radius"] + self.model["margin"]:
+                time = math.dist(self.nodes[a], self.nodes[b]) / min(self.model["speed"], lane.get("speed", math.inf))
+                graph.add_edges_from([(a, b)] if lane["one_way"] else [(a, b), (b, a)], weight=time)
+        return graph
+
+    def _node_of(self, vehicle: str, graph: networkx.DiGraph) -> str | None:
+        """The end of an open lane that the vehicle stands on."""
+        spot = np.array([self.vehicles[vehicle][:2]])
+        at_node = (node for node in graph if math.dist(self.nodes[node], spot[0]) < 1e-3)
+        on_lane = (b for a, b in graph.edges if distances(spot, self.nodes[a], self.nodes[b])[0] < 1e-3)
+        return next(at_node, None) or next(on_lane, None)
+
+
+def _lasting(events: list[dict], begins: str, ends: str, subject) -> set:
+    latest = {subject(event): event["type"] for event in events if event["type"] in (begins, ends)}
+    return {name for name, kind in latest.items() if kind == begins}
+
+
+def verdict(tools: Path, folder: Path, plant: tuple, given_up: dict[str, str], stretches: dict) -> str:
+    """What is wrong with the run, if anything. `given_up` holds the cause that the product names for each open job."""
+    shop, lane_map, events = plant
+    trace, after = folder / "trace.jsonl", Aftermath(shop, lane_map, events, folder / "trace.jsonl", stretches)
+    if careless := [name for name in sorted(after.flat) if after.could_have_charged(name)]:
+        return f"flat: {careless[0]} could have reached a charger"
+    for job, cause in given_up.items():
+        if after.possible(job):
+            return f"undone: {job} was possible, but: {cause}"
+        if "has not moved for" in cause:
+            return f"unexplained: {job} has no cause"
+    if after.flat:  # The checker stops at the first flat battery, and would see nothing of what follows.
+        trace = folder / "excused.jsonl"
+        trace.write_text((folder / "trace.jsonl").read_text().replace(",0.000000]", ",0.000001]"))
+    excuses = [{"at": 0, "type": "job_cancelled", "job": job} for job in given_up]
+    (folder / "excused.yaml").write_text(yaml.safe_dump({"events": events + excuses}))
+    fault = trace_fault(tools, folder / "shop.yaml", trace, folder / "excused.yaml")
+    return fault and f"rejected: {fault}"
+
+
+def trace_fault(tools: Path, *files: Path) -> str:
+    """What the outside checker has against a shop, a trace and an events file, if anything."""
+    if str(tools) not in sys.path:
+        sys.path.append(str(tools))
+    import check_trace
+
+    try:
+        check_trace.check(*files)
+    except check_trace.Violation as violation:
+        return str(violation)
+    return ""
