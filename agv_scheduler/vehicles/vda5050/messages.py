@@ -33,7 +33,7 @@ class Position(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
-    """`next_sequence` is that of the first node still ahead. `loaded` is None for a vehicle that cannot tell."""
+    """`next_sequence` is that of the first node still ahead. `loaded` is None without a list of `loads`."""
 
     order: tuple[str, int]
     last_node: tuple[str, int]
@@ -60,6 +60,11 @@ def parse(payload: bytes) -> Data:
     if not isinstance(data, dict):
         raise InputError(f"expected a JSON object of at most {LARGEST_MESSAGE:,} bytes")
     return data
+
+
+def is_starting_up(data: Data) -> bool:
+    """Such a state may be incomplete or invalid, so nothing else of it is read (3.0, section 6.6.6)."""
+    return str(data.get("operatingMode")).upper() == "STARTUP"
 
 
 def read_state(data: Data) -> State:

@@ -15,7 +15,9 @@ from agv_scheduler.model.links import VdaLink
 from agv_scheduler.model.resend import Resend
 from agv_scheduler.model.state import VehicleReport
 from agv_scheduler.vehicles.progress import Progress
-from agv_scheduler.vehicles.vda5050.messages import ENDED, Data, Position, State, Writer, read_position, read_state
+from agv_scheduler.vehicles.vda5050 import messages
+from agv_scheduler.vehicles.vda5050.loads import Loads
+from agv_scheduler.vehicles.vda5050.messages import ENDED, Data, Position, State, Writer
 from agv_scheduler.vehicles.vda5050.order import Order
 
 ON_PATH = 0.4  # metres
@@ -24,6 +26,7 @@ MOST_REJECTIONS = 3  # in a row, before they count as a fault
 RETRY_AFTER_FAULT = 15.0  # seconds
 MOST_INSTANT_STATES = 50
 WORKING_MODES = ("AUTOMATIC", "SEMIAUTOMATIC")
+STARTING_UP = "it is in STARTUP mode"
 
 Outgoing = list[tuple[str, str]]  # topics and payloads
 
@@ -40,7 +43,7 @@ class Session:
     def __init__(self, name: str, link: VdaLink, margin: float, journal: Journal) -> None:
         self._name, self._link, self._journal = name, link, journal
         self._deviation = link.deviation or max(0.01, margin / 2)
-        self.progress, self.writer = Progress(name, journal), Writer(name, link)
+        self.progress, self.writer, self._loads = Progress(name, journal), Writer(name, link), Loads(name, journal)
         self.state: State | None = None
         self.position: Position | None = None
         self._heard = self._sent_at = self._retry_at = -math.inf
@@ -50,7 +53,7 @@ class Session:
         self._resend, self._asking = Resend(), Resend()
         self._old_errors: tuple[object, ...] = ()
         self._rejections: list[str] = []
-        self._doubt = ""
+        self._doubt, self._awaits_pause = "", False
         self._we_paused = name in journal.read("paused", bool)
 
     def is_online(self, now: float) -> bool:
@@ -69,16 +72,20 @@ class Session:
                 self.disconnect(f"its connection is {connection}")
             self._asking = Resend()
         elif topic == "visualization":
-            self.position = read_position(data) or self.position
+            self.position = messages.read_position(data) or self.position
+        elif messages.is_starting_up(data):
+            self._heard, self._offline = now, STARTING_UP
         else:
-            self.state = state = read_state(data)
+            self.state = state = messages.read_state(data)
             self.position, self._heard, self._offline = state.position, now, ""
+            self._loads.observe(state)
             self._follow_order(state)
             self._follow_action(state)
 
     def step(self, now: float) -> Outgoing:
         state, online = self.state, self.is_online(now)
-        if self._asking.is_due(online, now):
+        is_starting = self._offline == STARTING_UP and now - self._heard <= self._link.state_timeout
+        if not is_starting and self._asking.is_due(online, now):
             return [self._instant_message(_Instant("stateRequest", {}))]
         if not (state and online):
             return []
@@ -143,17 +150,16 @@ class Session:
 
     def _settle_lost_action(self, action: Action, state: State) -> None:
         """The vehicle has forgotten it. A pick or a drop must not be repeated unless it surely did not happen."""
-        progress = self.progress
+        progress, position = self.progress, state.position
         if action.type == "charge":
             progress.begin(None)
-        elif state.loaded is not None and action.type != "unload":
-            if state.loaded == (action.type == "pick"):
+        elif not self._doubt and progress.released_steps() and position and position.map_id in ("", self._link.map_id):
+            dock = progress.step(action.step)
+            is_at_dock = math.hypot(position.pose.x - dock.x, position.pose.y - dock.y) <= max(ON_PATH, self._deviation)
+            verdict = self._loads.judge(action.type, is_at_dock, had_arrived=progress.report.step >= action.step)
+            if verdict == "done":
                 self._end_action(action, True)
-            else:
-                progress.begin(None)
-        elif progress.released_steps() and state.position:
-            spot, pose = progress.step(action.step), state.position.pose
-            if progress.report.step < action.step and math.hypot(pose.x - spot.x, pose.y - spot.y) > ON_PATH:
+            elif verdict == "not done":
                 progress.begin(None)
             else:
                 self._doubt = (
@@ -177,10 +183,12 @@ class Session:
     def _next_instant(self, state: State, now: float) -> _Instant | None:
         progress, route, action = self.progress, self.progress.route, self.progress.action
         status = state.actions.get(progress.action_id) if action else None
-        if route and route.paused and self._doubt:
-            self._doubt = ""
+        if route and route.paused and self._awaits_pause:
+            self._doubt, self._awaits_pause = "", False
             progress.begin(None)
             return None
+        # A pause from before the alarm is no answer to it.
+        self._awaits_pause = bool(self._doubt and route and not route.paused)
         if action and action.type == "charge" and status in ("FINISHED", None) and not self._order:
             enough = (state.charge or 0.0) >= progress.charge_level()
             if enough and not state.charging:
@@ -266,7 +274,7 @@ class Session:
             return None
         pose = state.position.pose
         if not (start := progress.first_leg_near(pose, max(ON_PATH, self._deviation))):
-            if state.loaded is False:
+            if self._loads.aboard is False:
                 progress.store(replace(progress.report, load=""))
             progress.restart()
             return None
