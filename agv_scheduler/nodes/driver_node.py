@@ -2,9 +2,14 @@
 
 import math
 import time
+from collections.abc import Mapping
+from functools import wraps
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool, Empty, String
 
 from agv_scheduler.formats.document import parse_json
@@ -18,6 +23,7 @@ from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.nodes.vehicle_topics import linked_topic, listen_to_battery, listen_to_pose
 from agv_scheduler.vehicles.driver import Driver
+from agv_scheduler.vehicles.stop_order import StopOrder
 
 # Wall seconds.
 WATCH_PERIOD = 0.05
@@ -43,13 +49,17 @@ class DriverNode(FleetNode):
         self._told: tuple[VehicleReport, ActionRequest | None] | None = None
         self._told_at, self._commanded_at, self._zeros_until = -math.inf, -math.inf, time.monotonic() + 3 * ZEROS_FOR
         self._in_percent = False
+        self._simulation_waits, self._first_stamp = bool(self.get_parameter("use_sim_time").value), 0.0
         listen_to_pose(self, name, link, ("PoseStamped", frame), self._on_pose)
         listen_to_battery(self, name, link, self._on_charge)
         self.listen_json(Route, topic_of(name, "route"), topics.LATCHED, self._driver.progress.follow)
         self.listen(Empty, topics.HEARTBEAT, topics.SENSOR, self._on_heartbeat)
         self.listen(String, topic_of(name, "action_result"), topics.SENSOR, self._on_result)
-        self._stop_topic, self._hears_latched = linked_topic(name, link, "stop_topic"), False
-        self.listen(Bool, self._stop_topic, topics.SENSOR, self._on_stop)
+        self._stop_topic, self._stop_order = linked_topic(name, link, "stop_topic"), StopOrder(name, self.journal)
+        self._latched_kinds: set[ReliabilityPolicy] = set()
+        # Only the first matches a best-effort publisher, and only the second has a lost message sent again.
+        self._listen_to_stop(topics.SENSOR)
+        self._listen_to_stop(topics.QUEUED)
         self._look_for_latched_stop()
         self.every(REPEAT_PERIOD, self._look_for_latched_stop)
         self.every(WATCH_PERIOD, self._watch)
@@ -67,8 +77,11 @@ class DriverNode(FleetNode):
             raise InputError(f"its frame is {wrong_frame}")
         if age > self._link.pose_timeout:
             raise InputError(f"its stamp is {age:.1f} s old; are the clocks in step?")
-        now = time.monotonic()
-        self._driver.on_pose(pose, stamp or now, now)
+        # Gazebo repeats its first frame until there is a schedule. The whole world stands, so that pose is current.
+        self._first_stamp = self._first_stamp or stamp
+        self._simulation_waits &= stamp == self._first_stamp
+        is_held_frame = self._simulation_waits and age >= -self._link.pose_timeout
+        self._driver.on_pose(pose, 0.0 if is_held_frame else stamp, time.monotonic())
         self._publish()
 
     def _on_charge(self, charge: float) -> None:
@@ -87,14 +100,38 @@ class DriverNode(FleetNode):
 
     def _look_for_latched_stop(self) -> None:
         """A stop that was latched before this node began counts too. Asking for it always would draw warnings."""
-        publishers = [] if self._hears_latched else self.get_publishers_info_by_topic(self._stop_topic)
-        if any(each.qos_profile.durability == topics.LATCHED.durability for each in publishers):
-            self._hears_latched = True
-            self.listen(Bool, self._stop_topic, topics.LATCHED, self._on_stop)
+        latched = topics.LATCHED.durability
+        for offer in (each.qos_profile for each in self.get_publishers_info_by_topic(self._stop_topic)):
+            if offer.durability == latched and offer.reliability not in self._latched_kinds:
+                self._latched_kinds.add(offer.reliability)
+                self._listen_to_stop(QoSProfile(depth=100, durability=latched, reliability=offer.reliability))
 
-    def _on_stop(self, message: Bool) -> None:
-        self._driver.emergency_stop = message.data
-        self._watch()
+    def _listen_to_stop(self, qos: QoSProfile) -> None:
+        def guarded(message: Bool, info: Mapping[str, Any]) -> None:
+            with self.surviving(self._stop_topic):
+                self._on_stop(message.data, info["source_timestamp"], is_live=qos is topics.SENSOR)
+
+        @wraps(guarded)  # rclpy reads the signature to see that the info is wanted.
+        def unpacked(*given: Any) -> None:
+            """Kilted's events executor passes both as one tuple."""
+            guarded(*(given[0] if len(given) == 1 else given))
+
+        # A publisher that does not match this subscription matches another, so a warning would mislead.
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        self.create_subscription(Bool, self._stop_topic, unpacked, qos, event_callbacks=quiet)
+
+    def _on_stop(self, pressed: bool, sent: int, is_live: bool) -> None:
+        if pressed:
+            self._stop_order.note_stop(sent, time.monotonic())
+        elif not self._stop_order.admit_release(sent, time.monotonic(), is_live):
+            raise InputError("a false that was sent before the last true; send it again to release the robot")
+        if pressed == self._driver.emergency_stop:
+            return
+        self._driver.emergency_stop = pressed
+        if pressed:
+            self._driver.halt()
+            self._command()  # The brakes do not wait for the disk.
+        self._publish()
 
     def _watch(self) -> None:
         before = self._driver.velocity

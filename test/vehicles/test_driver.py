@@ -139,6 +139,21 @@ def test_a_robot_stops_in_doubt_and_goes_on_afterwards(cause, tmp_path):
     fleet.finish()
 
 
+def test_a_stop_holds_through_a_restart_and_so_does_its_release(tmp_path):
+    fleet, robot = at_speed(tmp_path)
+    robot.driver.emergency_stop = True
+    fleet.wait(1)
+    spot = robot.x, robot.y
+    robot.start_driver()
+    fleet.wait(6)
+    assert (robot.x, robot.y) == spot
+    assert "emergency stop" in robot.driver.report(fleet.run.plant.time).fault
+    robot.driver.emergency_stop = False
+    fleet.wait(0.2)
+    robot.start_driver()
+    fleet.finish()
+
+
 @pytest.mark.parametrize("moment", ["driving", "picking"])
 def test_a_restarted_driver_goes_on_and_repeats_no_action(moment, tmp_path):
     fleet, robot = at_speed(tmp_path, loaded=moment == "driving")
