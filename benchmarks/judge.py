@@ -90,6 +90,7 @@ class Aftermath:
             a, b = lane["from"], lane["to"]
             if distances(taken, self.nodes[a], self.nodes[b]).min() > 2 * self.model["radius"] + self.model["margin"]:
                 time = math.dist(self.nodes[a], self.nodes[b]) / min(self.model["speed"], lane.get("speed", math.inf))
+                time += math.pi / 2 / self.model.get("turn_rate", math.inf)
                 graph.add_edges_from([(a, b)] if lane["one_way"] else [(a, b), (b, a)], weight=time)
         return graph
 

@@ -64,14 +64,14 @@ class VirtualRun:
         self._script = deque(event for event in script if not event.is_physical)
         self._found: tuple[float, Sequence[Schedule]] | None = None
         self._searches = 0
-        self._attention = Attention(0.0, set())
+        self._attention = Attention(0.0, {})
         self._journals: dict[str, Journal] = {}
         for node in NODES:
             self.restart(node)
 
     def restart(self, node: str) -> None:
         """Forget all that the node knows, except for its journal and the latched topics."""
-        self._attention = Attention(0.0, set())
+        self._attention = Attention(0.0, {})
         if node in self._journals:
             self._journals[node].close()
         folder = self._settings.state if node != "planner" else None
@@ -115,11 +115,12 @@ class VirtualRun:
         if self.watch.state is None:
             self.cycle()
             return
-        time, awaited = self._attention
-        due = min(until, self._script[0].at if self._script else math.inf, self._found[0] if self._found else math.inf)
-        is_dozing = time > self.watch.state.time
-        self._transmit([self.plant.leap(min(due, time) if is_dozing else due, awaited)])
-        if self.monitor.has_news or self.plant.time >= min(due, time):
+        time, steps = self._attention
+        time = min(time, until, self._script[0].at if self._script else time, self._found[0] if self._found else time)
+        self._transmit([self.plant.leap(time, steps)])
+        heard = self.monitor.vehicles
+        has_arrived = any(name in heard and heard[name].report.step >= step for name, step in steps.items())
+        if self.monitor.has_news or has_arrived or self.plant.time >= time - 1e-6:
             self._control()
 
     def _control(self) -> None:

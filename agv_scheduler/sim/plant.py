@@ -3,7 +3,7 @@
 import math
 import random
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
@@ -130,14 +130,14 @@ class Plant:
         self._write(with_poses or bool(self._lines))
         return self.read(with_poses, heartbeat=self.world.ticks % TICKS_PER_HEARTBEAT == 0)
 
-    def leap(self, until: float, awaited: Collection[str]) -> Readings:
+    def leap(self, until: float, steps: Mapping[str, int]) -> Readings:
         """Advance to the next heartbeat or `until`, or until there is more to report than a step.
 
-        A step of an `awaited` vehicle is reported at once too. Only vehicles that are busy are moved bit by bit.
+        It also stops when a vehicle reaches its entry in `steps`. Only vehicles that are busy are moved bit by bit.
         """
         world, began = self.world, self.world.ticks
         vehicles = [vehicle for vehicle in self.vehicles.values() if isinstance(vehicle, SimulatedVehicle)]
-        busy = [(v, v.body.action, v.body.step if v.name in awaited else -1) for v in vehicles if v.is_busy]
+        busy = [(v, v.body.action, _next_stop(v.body.step, steps.get(v.name))) for v in vehicles if v.is_busy]
         end, has_news = self._end_of_leap(until), False
         while True:
             stride = TICKS_PER_POSE if busy else end - world.ticks
@@ -146,9 +146,7 @@ class Plant:
             world.ticks += stride
             for vehicle, action, step in busy:
                 vehicle.advance(stride * TICK)
-                has_news = (
-                    has_news or vehicle.body.action != action or 0 <= step < vehicle.body.step or not vehicle.is_busy
-                )
+                has_news |= vehicle.body.action != action or vehicle.body.step >= step or not vehicle.is_busy
             if has_news or world.ticks >= end:
                 break
             self._write(with_poses=True)
@@ -247,6 +245,10 @@ class Plant:
             measures.closest = gap if measures.closest is None else min(gap, measures.closest)
             ticks = (gap - measures.closest) / (2 * self._shop.vehicle_model.speed * TICK)
             self._measure_at = self.world.ticks + int(ticks)
+
+
+def _next_stop(reached: int, wanted: int | None) -> float:
+    return wanted if wanted is not None and wanted > reached else math.inf
 
 
 def _least_gap(spots: list[complex]) -> float:

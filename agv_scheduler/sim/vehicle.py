@@ -49,6 +49,7 @@ class SimulatedVehicle:
         self._route: Route | None = None
         self._report = VehicleReport()
         self._reported: object = None
+        self._facing: Step | None = None
 
     @property
     def pose(self) -> Pose:
@@ -75,6 +76,8 @@ class SimulatedVehicle:
 
     def advance(self, seconds: float) -> None:
         body = self.body
+        if self._cruise(seconds):
+            return
         stalled = min(seconds, body.stalled_for)
         body.stalled_for -= stalled
         left = seconds - stalled
@@ -87,6 +90,19 @@ class SimulatedVehicle:
         if left > 1e-9:
             body.slowness = None
         body.charge = max(0.0, body.charge - body.drain * self._battery.idle * (left + stalled))
+
+    def _cruise(self, seconds: float) -> bool:
+        """The usual case, made quick: it is under way, faces its next step, and will not get there yet."""
+        body, step = self.body, self._facing
+        if not (step and body.slowness and step.number == body.step + 1) or body.down or body.stalled_for:
+            return False
+        to_x, to_y = step.x - body.x, step.y - body.y
+        distance, way = math.hypot(to_x, to_y), min(step.speed, self._model.speed) * seconds / body.slowness
+        use = body.drain * (self._battery.loaded if body.load else self._battery.empty) * seconds
+        if way + 1e-9 >= distance or use >= body.charge:
+            return False
+        body.x, body.y, body.charge = body.x + to_x * way / distance, body.y + to_y * way / distance, body.charge - use
+        return True
 
     def _due_action(self) -> Action | None:
         action = self._route.actions[0] if self._route and self._route.actions else None
@@ -108,7 +124,7 @@ class SimulatedVehicle:
         if distance > 1e-6:
             angle = math.remainder(math.atan2(step.y - body.y, step.x - body.x) - body.heading, math.tau)
             needed = abs(angle) / self._model.turn_rate
-            used = min(needed, seconds)
+            used, self._facing = min(needed, seconds), step if needed <= seconds else None
             body.heading = math.remainder(body.heading + (angle * used / needed if needed else angle), math.tau)
         speed = max(1e-9, min(step.speed, self._model.speed)) / body.slowness
         if distance <= speed * (seconds - used) + 1e-9:

@@ -23,6 +23,7 @@ Flags = NDArray[np.bool_]
 
 SHORTEST_SEGMENT = 1.0  # metres, unless the lane itself is shorter
 MOST_SEGMENTS = 500_000
+TURNS = -1  # marks kept times that include turning
 KEPT_CLOSURES = 3  # sets of shut arcs whose travel times are kept
 
 
@@ -99,6 +100,14 @@ class Network:
         if key not in self._times_to:
             self._times_to[key] = _times_to(self.graph, np.array(key, np.int32), self._shut)
         return self._times_to[key]
+
+    def times_with_turns_to(self, goals: Iterable[int], shut: Flags | None = None) -> Floats:
+        """As `times_to`, with the turns along those ways, and a quarter turn to set out."""
+        key = tuple(goals)
+        times = self.times_to(key, shut)
+        if (TURNS, *key) not in self._times_to:
+            self._times_to[(TURNS, *key)] = times + _turning(self.graph, times, self._shut)
+        return self._times_to[(TURNS, *key)]
 
     def times_from(self, origin: int, shut: Flags) -> Floats:
         graph = self.graph
@@ -190,3 +199,25 @@ def _times_to(graph: Graph, goals: Integers, shut: Flags) -> Floats:
                 if not queued[tail]:
                     queued[tail], queue[added], added = True, tail, added + 1 if added + 1 < room else 0
     return times
+
+
+@kernel
+def next_arc(graph: Graph, times: Floats, shut: Flags, point: int) -> int:
+    """The first arc of a shortest way to the goal that `times` lead to."""
+    best, least = 0, math.inf
+    for arc in range(graph.first_out[point], graph.first_out[point + 1]):
+        if not shut[arc] and graph.duration[arc] + times[graph.head[arc]] < least:
+            best, least = arc, graph.duration[arc] + times[graph.head[arc]]
+    return best
+
+
+@kernel
+def _turning(graph: Graph, times: Floats, shut: Flags) -> Floats:
+    angles, headings = np.zeros(len(times)), np.zeros(len(times))
+    for point in np.argsort(times):
+        if 0 < times[point] < math.inf:
+            arc = next_arc(graph, times, shut, point)
+            head, headings[point] = graph.head[arc], graph.heading[arc]
+            angle = abs(headings[point] - headings[head])
+            angles[point] = angles[head] + min(angle, 2 * math.pi - angle) if times[head] else math.pi / 2
+    return angles / graph.turn_rate

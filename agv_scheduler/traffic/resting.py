@@ -7,7 +7,7 @@ import numpy as np
 
 from agv_scheduler.compiled import kernel
 from agv_scheduler.traffic.geometry import Floats, Integers
-from agv_scheduler.traffic.network import Flags, Graph
+from agv_scheduler.traffic.network import Flags, Graph, next_arc
 from agv_scheduler.traffic.obstacles import stations_in_reach
 from agv_scheduler.traffic.site import Site
 
@@ -62,8 +62,5 @@ def _mark_ways(graph: Graph, shut: Flags, times: Floats, origins: Integers, in_u
     passed = np.zeros(len(times), np.bool_)
     for point in origins:
         while 0 < times[point] < math.inf and not passed[point]:
-            passed[point], best, least = True, 0, math.inf
-            for arc in range(graph.first_out[point], graph.first_out[point + 1]):
-                if not shut[arc] and graph.duration[arc] + times[graph.head[arc]] < least:
-                    best, least = arc, graph.duration[arc] + times[graph.head[arc]]
-            in_use[graph.segment[best]], point = True, graph.head[best]
+            passed[point], arc = True, next_arc(graph, times, shut, point)
+            in_use[graph.segment[arc]], point = True, graph.head[arc]

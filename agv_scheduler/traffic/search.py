@@ -25,7 +25,10 @@ GREED = 1 + 1e-6  # Among equally good states, take the one nearest to the goal.
 
 
 class Query(NamedTuple):
-    """Row k of `times_to` is the free-flow time to stop k; the last row leads to a resting place."""
+    """Row k of `times_to` is the free-flow time to stop k; the last row leads to a resting place.
+
+    A `direct` route keeps to shortest ways, and so waits where another would drive around.
+    """
 
     vehicle: int
     point: int
@@ -35,6 +38,7 @@ class Query(NamedTuple):
     stops: Records
     times_to: Floats
     shut: Flags
+    direct: bool
 
 
 class Workspace(NamedTuple):
@@ -143,6 +147,8 @@ def find_route(graph: Graph, routes: Routes, index: Claims, space: Workspace, qu
             head = graph.head[arc]
             remaining = query.times_to[leg, head]
             if query.shut[arc] or remaining == math.inf:
+                continue
+            if query.direct and remaining + graph.duration[arc] > query.times_to[leg, point] + 1e-6:
                 continue
             ready = time + turn_time(graph, label.heading, arc)
             gap, last_gap = _windows_of(graph, routes, index, space, query.vehicle, graph.segment[arc])

@@ -19,8 +19,10 @@ MOST_MOVED = 6  # vehicles tried in one state: the one with the goal, those in i
 MOST_PLACES = 24  # tried for each of them
 MOST_STATES = 400
 MOST_EFFORT = 3e7  # points visited, which keeps a hopeless search on a large map to a fraction of a second
-BLOCKER_COST = 2.0  # in moves
+# In moves.
+BLOCKER_COST = 3.0
 RANK_COST = 0.1
+STRAIN_COST = 4.0  # for all of a vehicle's spare charge
 PASSING_COST = 1e4  # seconds that an arc beside another vehicle counts for, in choosing a way
 NO_WAY = -1
 
@@ -48,27 +50,40 @@ class Yard(NamedTuple):
     ranks: Integers
 
 
-def shunt(yard: Yard, places: Sequence[int], goal: int) -> Shunt:
-    """Moves that end with the vehicle at `places[0]` arriving at the goal."""
-    start = tuple(places)
+class _State(NamedTuple):
+    estimate: float
+    number: int
+    blockers: int
+    cost: float
+    places: tuple[int, ...]
+    moves: tuple[Move, ...]
+
+
+def shunt(yard: Yard, places: Sequence[int], goal: int, strains: Sequence[float] = ()) -> Shunt:
+    """Moves that end with the vehicle at `places[0]` arriving at the goal.
+
+    `strains` gives the share of its spare charge that a second of driving takes from each vehicle.
+    """
+    start, strains = tuple(places), strains or [0.0] * len(places)
     blockers = _blockers(yard, np.array(start, np.int32), goal, np.zeros(len(start), bool))
     if blockers == NO_WAY:
         return Shunt(None, True)
-    frontier: list[tuple[float, int, tuple[int, ...], tuple[Move, ...]]] = [(0.0, blockers, start, ())]
+    frontier = [_State(0.0, 0, blockers, 0.0, start, ())]
     seen, effort = {(start[0], *sorted(start[1:]))}, 0
     for _ in range(MOST_STATES):
         if not frontier or effort > MOST_EFFORT:
             break
-        _, blockers, state, moves = heapq.heappop(frontier)
-        if not blockers:
-            return Shunt([*moves, Move(0, goal)])
-        for vehicle, point, left in _next_moves(yard, np.array(state, np.int32), goal).tolist():
-            after = (*state[:vehicle], point, *state[vehicle + 1 :])
+        state = heapq.heappop(frontier)
+        if not state.blockers:
+            return Shunt([*state.moves, Move(0, goal)])
+        for vehicle, point, left, seconds in _next_moves(yard, np.array(state.places, np.int32), goal).tolist():
+            after = (*state.places[:vehicle], point, *state.places[vehicle + 1 :])
             effort += len(yard.reach)
             if (key := (after[0], *sorted(after[1:]))) not in seen:
                 seen.add(key)
-                cost = len(moves) + BLOCKER_COST * left + RANK_COST * yard.ranks.item(point) + 1e-9 * len(seen)
-                heapq.heappush(frontier, (cost, left, after, (*moves, Move(vehicle, point))))
+                cost = state.cost + 1 + RANK_COST * yard.ranks.item(point) + STRAIN_COST * strains[vehicle] * seconds
+                moves = *state.moves, Move(vehicle, point)
+                heapq.heappush(frontier, _State(cost + BLOCKER_COST * left, len(seen), left, cost, after, moves))
     return Shunt(None, not frontier and len(places) <= MOST_MOVED)
 
 
@@ -120,8 +135,8 @@ def _blockers(yard: Yard, places: Integers, goal: int, in_the_way: Flags) -> int
 
 
 @kernel
-def _refuges(yard: Yard, places: Integers, vehicle: int) -> Integers:
-    """The nearest parking places and ends of branches that the vehicle can drive to, and come back from."""
+def _refuges(yard: Yard, places: Integers, vehicle: int) -> tuple[Integers, Floats]:
+    """The nearest parking places and ends of branches that it can drive to and come back from, and all times."""
     origin = places[vehicle]
     costs, arcs = _spread(yard, _owners(yard.graph, places, vehicle), origin, np.inf)
     is_open = (costs < np.inf) & (yard.reach == yard.reach[origin])
@@ -132,25 +147,26 @@ def _refuges(yard: Yard, places: Integers, vehicle: int) -> Integers:
     is_end |= is_open & (yard.ranks == PARKING)
     is_end[origin] = False
     ends = np.flatnonzero(is_end).astype(np.int32)
-    nearest: Integers = ends[np.argsort(costs[ends])[:MOST_PLACES]]
-    return nearest
+    return ends[np.argsort(costs[ends])[:MOST_PLACES]], costs
 
 
 @kernel
 def _next_moves(yard: Yard, places: Integers, goal: int) -> Integers:
-    """Rows of a vehicle, where it goes, and how many are then left in the way."""
+    """Rows of a vehicle, where it goes, how many are then left in the way, and how many seconds it drives."""
     in_the_way = np.zeros(len(places), np.bool_)
     _blockers(yard, places, goal, in_the_way)
     nobody = np.full(len(yard.graph.first_conflict), -1, np.int32)
     distances = _spread(yard, nobody, places[np.argmax(in_the_way)], 0.0)[0][places]
     distances[in_the_way], distances[0] = -1.0, -2.0
-    moves, count, after = np.empty((MOST_MOVED * MOST_PLACES, 3), np.int32), 0, places.copy()
+    moves, count, after = np.empty((MOST_MOVED * MOST_PLACES, 4), np.int32), 0, places.copy()
     for vehicle in np.argsort(distances)[:MOST_MOVED]:
-        for point in _refuges(yard, places, vehicle):
+        refuges, times = _refuges(yard, places, vehicle)
+        for point in refuges:
             after[vehicle] = point
             left = _blockers(yard, after, goal, in_the_way)
             if left != NO_WAY:
                 moves[count, 0], moves[count, 1], moves[count, 2] = vehicle, point, left
+                moves[count, 3] = min(times[point] + 1, 1e6)
                 count += 1
         after[vehicle] = places[vehicle]
     return moves[:count]

@@ -42,6 +42,11 @@ class Site:
         """Free-flow times from points, by row, to nodes, by column."""
         return np.array([self.network.times_to([self.point_of[node]], shut)[list(origins)] for node in targets]).T
 
+    def driving_times(self, origins: Sequence[int], targets: Sequence[str], shut: Flags) -> Floats:
+        """The same with turning."""
+        rows = np.array(origins, np.intp)
+        return np.array([self.network.times_with_turns_to([self.point_of[node]], shut)[rows] for node in targets]).T
+
     def time_between(self, origin: str, target: str) -> float:
         """The free-flow time between two stations, with all lanes open."""
         return float(self._travel[self._station[origin], self._station[target]])

@@ -141,6 +141,10 @@ class Timetable:
         """The free-flow time to the nearest goal, around whatever is shut."""
         return float(self.network.times_to(goals, self.shut).item(origin))
 
+    def driving_time(self, origin: int, goals: Sequence[int]) -> float:
+        """The same with turning, which drains a battery as driving does."""
+        return float(self.network.times_with_turns_to(goals, self.shut).item(origin))
+
     def held_points(self, vehicle: int) -> list[int]:
         """Those that were released to the vehicle, and that it has not left."""
         routes = self._routes
@@ -178,14 +182,19 @@ class Timetable:
         return extended
 
     def find(
-        self, vehicle: int, stops: Sequence[Stop], now: float, rest_at: Sequence[int] | None = None
+        self,
+        vehicle: int,
+        stops: Sequence[Stop],
+        now: float,
+        rest_at: Sequence[int] | None = None,
+        direct: bool = False,
     ) -> Candidate | None:
-        """The earliest route from the vehicle's front through the stops to a resting place. Forecast first."""
+        """The earliest route from the end of the release through the stops to a resting place. Forecast first."""
         point, time = self.release_end(vehicle, now)
         if time > now + INDEFINITE / 2:
             return None
         heading = self._heading_at(vehicle, self.released(vehicle))
-        return self.find_from(vehicle, (point, time, heading), stops, rest_at, held=True)
+        return self.find_from(vehicle, (point, time, heading), stops, rest_at, held=True, direct=direct)
 
     def find_from(
         self,
@@ -194,6 +203,7 @@ class Timetable:
         stops: Sequence[Stop],
         rest_at: Sequence[int] | None = None,
         held: bool = False,
+        direct: bool = False,
     ) -> Candidate | None:
         """`start` is a point, a time and a heading. If it is `held`, no other vehicle may come there first."""
         graph, index = self.network.graph, self._claims()
@@ -203,7 +213,8 @@ class Timetable:
         goals = [*([stop.point] for stop in stops), rest_at or self.resting_places]
         times_to = np.array([self.network.times_to(goal, self.shut) for goal in goals])
         records = np.array([*map(tuple, stops)], search.STOP)
-        query = search.Query(vehicle, start[0], float(start[1]), float(start[2]), held, records, times_to, self.shut)
+        point, time, heading = start
+        query = search.Query(vehicle, point, float(time), float(heading), held, records, times_to, self.shut, direct)
         found = Candidate(*search.find_route(graph, self._routes, index, self._space, query))
         return found if len(found.steps) else None
 
@@ -228,7 +239,10 @@ class Timetable:
         last = self.last(vehicle)
         end = self.step(vehicle, last)
         time = max(now, stop_end(end)) if last > self.reached(vehicle) or end["dwell"] else now
-        found = self.find_from(vehicle, (int(end["point"]), time, self._heading_at(vehicle, last)), stops, rest_at)
+        start = int(end["point"]), time, self._heading_at(vehicle, last)
+        found = self.find_from(vehicle, start, stops, rest_at, direct=True) or self.find_from(
+            vehicle, start, stops, rest_at
+        )
         if found is None:
             return None
         found.steps[0]["not_before"] = max(found.steps[0]["not_before"], end["not_before"])

@@ -8,6 +8,7 @@ from agv_scheduler.traffic.site import Site
 def warm_up_traffic(site: Site) -> None:
     network, shut = site.network, site.network.no_arcs()
     timetable.warm_up(network)
+    network.times_with_turns_to([0])
     resting = RestingPlaces(site, shut)
     yard = shunting.Yard(network.graph, shut, resting.reach, resting.ranks)
     tail, head = network.graph.tail.item(0), network.graph.head.item(0)

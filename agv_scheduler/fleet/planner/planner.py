@@ -23,7 +23,8 @@ LOW_BATTERY = 0.15  # state of charge above the reserve
 FAR_DRIFT = 0.05  # Work that is far ahead may be off by this share of the time until then.
 # Shares of the plan's span. A delay that matters in a plan of minutes is lost in the noise of a whole shift.
 DRIFT_SHARE = 0.02
-REVIEW_SHARE = 0.005
+RULES_DRIFT_SHARE = 0.004  # Priority rules cost next to nothing, and are only as good as they are fresh.
+REVIEWS_PER_DRIFT = 4
 ROUTINE = {"drift", "deviation", "improved"}
 SURPRISES = ("overrun", "unplanned_work")
 REVISION_LEAP = 1000
@@ -58,7 +59,7 @@ class Planner:
         self._reasons: dict[str, None] = {"start": None}
         self._expected: set[tuple[str, int, str]] = set()  # each job's operations done, and where it then lies
         self._is_surprised = False
-        self._span = 0.0  # how far ahead the plan reached, after the last event
+        self._drift = 0.0  # seconds that do not matter, for a plan that reaches as far as it did after the last event
         self._low: set[str] = set()
         self._reviewed_at = -math.inf
         self._search: Search | None = None
@@ -143,7 +144,7 @@ class Planner:
         """A review only finds drift, unless a job has turned up elsewhere or a station is calling."""
         assert self._state
         period = max(REVIEW_PERIOD, len(self._published.operations) * REVIEW_PERIOD_PER_OPERATION)
-        return period if self._is_surprised or self._state.calls else max(period, REVIEW_SHARE * self._span)
+        return period if self._is_surprised or self._state.calls else max(period, self._drift / REVIEWS_PER_DRIFT)
 
     def _is_informed(self) -> bool:
         return bool(self._state and self._traffic and self._state.jobs.keys() <= self._orders.keys())
@@ -212,7 +213,7 @@ class Planner:
             return ("deviation",)
         if not now.keys() <= starts.keys() or situation.blocked != published.blocked:
             return ("deviation",)
-        limit, present = max(self._settings.drift_limit, DRIFT_SHARE * self._span), self._reviewed_at
+        limit, present = max(self._settings.drift_limit, self._drift), self._reviewed_at
         late = any(abs(time - starts[key]) > max(limit, FAR_DRIFT * (time - present)) for key, time in now.items())
         return ("drift",) if late else ()
 
@@ -222,7 +223,8 @@ class Planner:
         self._expected = {(op.job, op.index, docks[op.machine]) for op in whole.operations}
         self._expected |= {(transport.job, transport.index, transport.origin) for transport in whole.transports}
         if not set(reasons) <= ROUTINE:
-            self._span = whole.makespan - self._reviewed_at
+            share = RULES_DRIFT_SHARE if self._settings.solver == "dispatch" else DRIFT_SHARE
+            self._drift = share * (whole.makespan - self._reviewed_at)
         if self._search:
             self._search = Search(situation.problem, plan)
         assert self._traffic

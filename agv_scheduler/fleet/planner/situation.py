@@ -67,11 +67,12 @@ class _Assessor:
         self._points = dict(zip(self._places, points, strict=True))
         usual = fmean(traffic.paces.values()) if traffic.paces else 1.0
         paces = np.array([traffic.paces.get(place, usual) for place in self._places])
-        self._travel[:, : len(stations)] = site.travel_times(points, stations, shut)
+        self._travel[:, : len(stations)] = site.driving_times(points, stations, shut)
         self._travel *= (paces[:, None] + paces) / 2
         np.fill_diagonal(self._travel, 0.0)
         self._area = self._choose_area()
         self._served = self._area.stations
+        self._is_unhindered = len(self._served) == len(stations) and not (self._out or self._refusals or self._area.way)
         self._vehicles = {name: self._vehicle_start(name) for name in self._area.vehicles}
         self._charger_free = dict.fromkeys(self._shop.chargers, self._now)
         self._errand_of = {(o.errand.job, o.errand.index): name for name, o in self._outlooks.items() if o.errand}
@@ -191,12 +192,12 @@ class _Assessor:
         return end
 
     def _open_job(self, order: Job, view: JobView) -> OpenJob | None:
-        job = replace(OpenJob.new(order, view.node), done=view.done, ready_at=max(self._now, view.release))
+        done, ready_at = view.done, max(self._now, view.release)
         if view.machine:
-            machine = self._state.machines[view.machine]
-            job = replace(job, done=view.done + 1, ready_at=self._machine_free(view.machine))
-            self._operations.append(Operation(order.id, view.done, view.machine, machine.since, job.ready_at))
-        job = replace(job, operations=order.operations[job.done :])
+            done, ready_at, since = done + 1, self._machine_free(view.machine), self._state.machines[view.machine].since
+            self._operations.append(Operation(order.id, view.done, view.machine, since, ready_at))
+        new = OpenJob.new(order, view.node)
+        job = OpenJob(order.id, order.operations[done:], view.node, ready_at, done, None, new.due, new.priority)
         vehicle = view.vehicle or self._errand_of.get((order.id, job.done), "")
         if view.vehicle and (vehicle not in self._outlooks or self._state.vehicles[vehicle].report.load != job.id):
             self._blocked[job.id] = f"it is stranded: it was last on {vehicle}, which no longer reports it"
@@ -239,6 +240,8 @@ class _Assessor:
 
     def _as_far_as_possible(self, job: OpenJob) -> OpenJob | None:
         """Cut the job short before the first operation that no machine can do for now."""
+        if self._is_unhindered:
+            return job if job.operations or self._shop.sink is not None else None
         operations, cause = [], ""
         for stage, choices in enumerate(job.operations):
             if not (usable := self._usable(choices, self._docks_for(job, stage))):

@@ -29,8 +29,9 @@ NO_WORK = Wait("has_work", "it has no work")
 class ErrandBooker:
     def __init__(self, site: Site, floor: Floor, workshop: Workshop) -> None:
         self._site, self._floor, self._timetable, self._workshop = site, floor, floor.timetable, workshop
-        self._pathfinder, self.agenda, self._guide = Pathfinder(floor), Agenda(floor.vehicles), TourGuide(site.shop)
+        self.agenda, self._guide = Agenda(floor.vehicles), TourGuide(site.shop)
         self._guard = guard = EnergyGuard(site, site.battery, floor) if site.battery else None
+        self._pathfinder = Pathfinder(floor, guard)
         self.charging = Charging(site, floor, guard, self._pathfinder) if guard else None
         self._handling, self._changes = site.shop.vehicle_model.handling_time, 0
         self._scene = Scene(site, floor, workshop, self.agenda, guard, PlantState(0.0, 0.0, {}, {}, {}))
@@ -130,7 +131,7 @@ class ErrandBooker:
 
     def _book_transport(self, offer: Offer, now: float) -> Wait | None:
         vehicle, errand, stops = offer.vehicle, offer.errand, self._stops(offer.vehicle, offer.errand)
-        if not (found := self._pathfinder.find(vehicle, stops, now)):
+        if not (found := self._pathfinder.find(vehicle, errand, stops, now)):
             if offer.ready.time > now:  # Others make way only for a job that will not keep them waiting.
                 return Wait("way_is_clear", f"other vehicles are in its way to {errand.origin}", job=errand.job)
             wait = self._pathfinder.make_way(vehicle, errand, stops, now)
@@ -219,7 +220,7 @@ class ErrandBooker:
         stops = self._stops(vehicle, errand)
         if wait := self._pathfinder.way_is_open(vehicle.point, [stops[0].point]):
             return wait
-        found = self._pathfinder.find(vehicle, stops, now)
+        found = self._pathfinder.find(vehicle, errand, stops, now)
         time_left, guard = found.finish - now if found else 0.0, self._guard
         if guard and self.charging and guard.must_charge_first(vehicle, errand, time_left, rules.SHARE_TO_GO_ON):
             needed = guard.level_for_stops(vehicle, [(errand.target, self._handling)])
@@ -236,8 +237,8 @@ class ErrandBooker:
         is_late = finish > vehicle.promised + notable and not vehicle.at_rest
         if not (vehicle.adrift or is_late or (rank > PARKING and vehicle.floor_seen != self._floor_now(vehicle))):
             return
-        vehicle.promised, worst = finish, min(ANYWHERE, rank if vehicle.adrift or is_late else rank - 1)
-        found = self._pathfinder.find(vehicle, self._stops(vehicle, vehicle.errand), now, worst)
+        vehicle.promised, worst = finish, None if vehicle.adrift else min(ANYWHERE, rank if is_late else rank - 1)
+        found = self._pathfinder.find(vehicle, vehicle.errand, self._stops(vehicle, vehicle.errand), now, worst)
         if found and (vehicle.adrift or not is_late or found.finish < finish - NOTABLE_GAIN):
             vehicle.book(found, vehicle.errand)
         vehicle.floor_seen = self._floor_now(vehicle)

@@ -108,13 +108,13 @@ class Charging:
 
     def _options(self, vehicle: RoutedVehicle, then: Errand | None, now: float) -> list[_Option]:
         start, leave = self._timetable.release_end(vehicle.row, now)
-        time_between, options = self._timetable.time_between, []
+        driving_time, options = self._timetable.driving_time, []
         for point in self._guard.chargers:
-            if (there := time_between(start, [point])) == math.inf:
+            if (there := driving_time(start, [point])) == math.inf:
                 continue
             charger = self._site.network.names[point]
             free = max((user.finish() for user in self._users(charger)), default=now)
-            onward = time_between(point, [self._site.point_of[then.origin]]) if then else 0.0
+            onward = driving_time(point, [self._site.point_of[then.origin]]) if then else 0.0
             too_far = max(0.0, SAFETY_FACTOR * vehicle.drain * self._battery.empty * there - vehicle.level)
             useless = max(0.0, self._guard.level_for(vehicle, then, point) - 1.0) if onward < math.inf else 0.0
             is_a_trap = self._floor.resting.is_one_way(start, point)
@@ -129,7 +129,8 @@ class Charging:
             self._users(charger),
         )
         ahead = [user for user in users if len(users) > 1 or not user.committed or user.finish() > arrival]
-        ahead += [v for v in self._floor.vehicles if v.wants_charger == charger and v.level < vehicle.level]
+        if vehicle.charged or start != self._site.point_of[charger]:  # To step off it unserved would only cost more.
+            ahead += [v for v in self._floor.vehicles if v.wants_charger == charger and v.level < vehicle.level]
         if not ahead:
             return None
         return Wait("charger_is_free", f"it waits for its turn at {charger}, after {ahead[0].name}", ahead[0].name)

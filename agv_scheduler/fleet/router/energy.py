@@ -10,6 +10,7 @@ from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.shop import Battery
 from agv_scheduler.traffic.resting import PARKING
 from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.timetable import Candidate
 
 SAFETY_FACTOR = 1.35  # on driving energy, for slow drives and detours
 CUSHION = 0.1  # state of charge added to a target, so that a small delay forces no second visit
@@ -33,7 +34,7 @@ class EnergyGuard:
         return [self._site.point_of[node] for node in self._site.shop.chargers if node not in dead]
 
     def time_to_charger(self, point: int) -> float:
-        return self._timetable.time_between(point, self.chargers)
+        return self._timetable.driving_time(point, self.chargers)
 
     def level_for(self, vehicle: RoutedVehicle, errand: Errand | None, start: int | None = None) -> float:
         """The state of charge needed, at the end of its release or at `start`, for a transport or just to stay safe."""
@@ -80,6 +81,25 @@ class EnergyGuard:
         direct = (battery.loaded if vehicle.view.report.load else battery.empty) * self.time_to_charger(start)
         return vehicle.level < NEARLY_FULL and direct + NOTABLE_SAVING < use
 
+    def spare_after(self, vehicle: RoutedVehicle, found: Candidate, is_a_charge: bool) -> float:
+        """The charge above half the reserve that this very route leaves, by the time the vehicle is at a charger."""
+        battery, last_stop = self.battery, found.stop_steps[-1] if len(found.stop_steps) else 0
+        steps = found.steps[: last_stop + 1] if is_a_charge else found.steps
+        moving = self._site.network.graph.duration[steps["arc"][1:]] + steps["turn"][1:]
+        is_loaded = bool(vehicle.view.report.load)
+        loaded_from = 0 if is_loaded else found.stop_steps[0] if len(found.stop_steps) > 1 else len(moving)
+        loaded = float(moving[loaded_from : last_stop if last_stop and not is_a_charge else len(moving)].sum())
+        driving, end = float(moving.sum()), int(steps["point"][-1])
+        escape = self._escape(end, end)
+        use = battery.loaded * loaded + battery.empty * (driving - loaded + escape)
+        waiting = battery.idle * float(steps["arrive"][-1] - steps["arrive"][0] - driving)
+        return vehicle.level - vehicle.drain * (SAFETY_FACTOR * use + waiting) - battery.reserve / 2
+
+    def strain(self, vehicle: RoutedVehicle) -> float:
+        """The share of what it can spare that a second of driving takes."""
+        spare = vehicle.level - self.level_for(vehicle, None) + self.battery.reserve
+        return vehicle.drain * self.battery.empty / max(spare, NOTABLE_SAVING)
+
     def is_low(self, vehicle: RoutedVehicle) -> bool:
         return vehicle.level < min(NEARLY_FULL, self.level_for(vehicle, None) + CUSHION / 2)
 
@@ -122,4 +142,4 @@ class EnergyGuard:
         return self.battery.empty * empty + self.battery.loaded * loaded
 
     def _time(self, origin: int, goal: int) -> float:
-        return self._timetable.time_between(origin, (goal,))
+        return self._timetable.driving_time(origin, (goal,))

@@ -52,10 +52,10 @@ class ChargeGauge:
         used = elapsed * self._rates.get(activity, self._idle)
         self._modelled += used
         expected = self.level - (used * self.drain if used > 0 else used)
-        if not was_settled:
-            self._sag = min(MOST_SAG, max(0.0, expected - reading))
-        elif activity not in ("empty", "loaded"):
+        if activity == "charging" or (was_settled and activity in ("idle", "unknown")):
             self._sag = 0.0
+        elif not was_settled:
+            self._sag = min(MOST_SAG, max(0.0, expected - reading))
         self.level = min(1.0, max(reading, min(expected, reading + self.step + self._sag)))
         if now - self._since >= SETTLING and activity not in ("charging", "unknown"):
             self._compare(reading, activity, was_settled)

@@ -1,8 +1,9 @@
 """Finds a vehicle's way through its stops to the best resting place, if need be by moving others aside."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from agv_scheduler.fleet.router.energy import EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Wait
@@ -14,32 +15,35 @@ from agv_scheduler.traffic.timetable import Candidate, NoRouteError, Stop
 RETRY_PERIOD = 1.0
 SHUNT_PATIENCE = 2.0  # in which those in the way may find routes of their own
 
+NOTABLE_SPARE = 0.005  # state of charge
 REMEMBERED_JAMS = 100
 JAM_REMEDY = "Open a closed lane, or take a vehicle off the lanes and send vehicle_retired with removed."
 
 
 class Pathfinder:
-    def __init__(self, floor: Floor) -> None:
-        self._floor, self._timetable = floor, floor.timetable
+    def __init__(self, floor: Floor, guard: EnergyGuard | None) -> None:
+        self._floor, self._timetable, self._guard = floor, floor.timetable, guard
         self._jams: dict[object, None] = {}
         self._without_way: dict[str, tuple[float, float]] = {}  # the first and the last of a row of failures
 
     def find(
-        self, vehicle: RoutedVehicle, stops: Sequence[Stop], now: float, worst: int = ANYWHERE
+        self, vehicle: RoutedVehicle, errand: Errand | None, stops: Sequence[Stop], now: float, worst: int | None = None
     ) -> Candidate | None:
-        """Around all other routes, to a resting place of rank `worst` or better."""
-        vehicle.search_at = now + RETRY_PERIOD
-        origin = stops[-1].point if stops else vehicle.point
-        for rank in RANKS[: worst + 1]:
-            if rank == ASIDE and len(self._floor.vehicles) == 1:
-                continue
-            places = self._floor.resting.offered(rank, origin)
-            if places and (found := self._timetable.find(vehicle.row, stops, now, places)):
+        """The earliest route to the best resting place that the battery can afford, or else the one that takes least.
+
+        With `worst`, only a route that it can afford will do, to a resting place of that rank or better.
+        """
+        vehicle.search_at, thriftiest, most_spare = now + RETRY_PERIOD, None, -math.inf
+        for found in self._candidates(vehicle, stops, now, ANYWHERE if worst is None else worst):
+            spare = self._guard.spare_after(vehicle, found, bool(errand and not errand.job)) if self._guard else 0.0
+            if spare >= 0:
                 return found
-        return None
+            if thriftiest is None or spare > most_spare + NOTABLE_SPARE:
+                thriftiest, most_spare = found, spare
+        return thriftiest if worst is None else None
 
     def book(self, vehicle: RoutedVehicle, errand: Errand, stops: Sequence[Stop], now: float) -> Wait | None:
-        if found := self.find(vehicle, stops, now):
+        if found := self.find(vehicle, errand, stops, now):
             vehicle.book(found, errand)
             return None
         return self.make_way(vehicle, errand, stops, now)
@@ -75,13 +79,26 @@ class Pathfinder:
                 return Wait("way_is_open", why, obstacle.vehicle, remedy=obstacle.remedy)
         return None
 
+    def _candidates(self, vehicle: RoutedVehicle, stops: Sequence[Stop], now: float, worst: int) -> Iterator[Candidate]:
+        origin = stops[-1].point if stops else vehicle.point
+        for rank in RANKS[: worst + 1]:
+            if rank == ASIDE and len(self._floor.vehicles) == 1:
+                continue
+            places = self._floor.resting.offered(rank, origin)
+            if places and (found := self._timetable.find(vehicle.row, stops, now, places)):
+                yield found
+                end = [int(found.steps["point"][-1])]
+                if found := self._timetable.find(vehicle.row, stops, now, end, direct=True):
+                    yield found
+
     def _shunt(self, movable: list[RoutedVehicle], errand: Errand, stops: Sequence[Stop], now: float) -> None:
         """Each move is added to the end of a route. Every route gets to its end, so all the moves will be made."""
         timetable, resting, moved, steps = self._timetable, self._floor.resting, set(), []
         yard = Yard(timetable.network.graph, timetable.shut, resting.reach, resting.ranks)
+        strains = [self._guard.strain(each) if self._guard else 0.0 for each in movable]
         with timetable.all_or_nothing():
             for stop in stops:
-                moves = shunt(yard, [timetable.end(each.row) for each in movable], stop.point).moves
+                moves = shunt(yard, [timetable.end(each.row) for each in movable], stop.point, strains).moves
                 if moves is None:
                     raise NoRouteError
                 for move in moves:

@@ -24,8 +24,8 @@ from agv_scheduler.traffic.site import Site
 
 # Seconds.
 LOOKAHEAD = 2.0  # of driving that a vehicle should always have in hand
-OUTLOOK_PERIOD = 2.0
-LONGEST_DOZE = 5.0
+OUTLOOK_PERIOD = 1.9
+DOZE, LONGEST_DOZE = 2.0, 5.0  # between two steps without news: while something moves, and while nothing does
 
 PACE_MEMORY = 8  # transports
 
@@ -38,10 +38,10 @@ class Commands:
 
 
 class Attention(NamedTuple):
-    """The router has nothing to do before `time`, unless a report changes. Others wait for the `awaited` vehicles."""
+    """The router needs no step before `time`, unless there is news or a vehicle reaches its entry in `steps`."""
 
     time: float
-    awaited: set[str]
+    steps: dict[str, int]
 
 
 class Router:
@@ -105,14 +105,19 @@ class Router:
 
     def attention(self, state: PlantState) -> Attention:
         """What the next step must not come later than, for a caller that wants to skip the needless ones."""
-        now, floor = state.time, self._floor
-        awaited = {ahead.name for vehicle in floor.vehicles if (ahead := floor.waits_for(vehicle))}
+        now, floor, timetable = state.time, self._floor, self._floor.timetable
+        awaited = {ahead for vehicle in floor.vehicles if (ahead := floor.waits_for(vehicle))}
+        steps = {}
+        for vehicle in (vehicle for vehicle in floor.vehicles if not vehicle.standing):
+            reached, released = timetable.reached(vehicle.row), timetable.released(vehicle.row)
+            has_more = released < vehicle.limit or (vehicle.actions and not vehicle.committed)
+            steps[vehicle.name] = reached + 1 if vehicle in awaited else max(reached + 1, released - bool(has_more))
         is_busy = floor.absent or not self._has_schedule or self._workshop.awaits_an_answer
-        if is_busy or not all(map(self._is_still, floor.vehicles)):
-            return Attention(now, awaited)
-        times = [time for v in floor.vehicles for time in (v.search_at, v.wait.until if v.wait else 0.0)]
-        times += [job.release for job in state.jobs.values()]
-        return Attention(min([now + LONGEST_DOZE, *(time for time in times if time > now)]), awaited)
+        longest = DOZE if is_busy or not all(map(self._is_still, floor.vehicles)) else LONGEST_DOZE
+        idle = [vehicle for vehicle in floor.vehicles if not vehicle.errand]
+        times = [vehicle.wait.until if vehicle.wait and vehicle.wait.until else vehicle.search_at for vehicle in idle]
+        times += [job.release for job in state.jobs.values()] if longest == LONGEST_DOZE else []
+        return Attention(min([now + longest, *(time for time in times if time > now)]), steps)
 
     def _is_still(self, vehicle: RoutedVehicle) -> bool:
         """Nothing will come of it until it, or another, reports something new."""
@@ -149,9 +154,8 @@ class Router:
 
     def _learn_pace(self, transport: Errand, took: float) -> None:
         """A dock's first transport starts from the mean of all."""
-        if transport.origin in self._site.shop.docks and (
-            loaded := self._site.time_between(transport.origin, transport.target)
-        ):
+        origin, target = self._site.point_of.get(transport.origin), self._site.point_of[transport.target]
+        if origin is not None and 0 < (loaded := self._floor.timetable.driving_time(origin, [target])) < math.inf:
             ratio = min(3.0, max(1.0, (took - 2 * self._site.shop.vehicle_model.handling_time) / loaded))
             usual = fmean([*self._paces.values(), 1.0])
             for dock in (transport.origin, transport.target):

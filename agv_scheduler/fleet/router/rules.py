@@ -116,7 +116,7 @@ def battery_lasts(scene: Scene, routed: tuple[Offer, Candidate]) -> Wait | None:
     (offer, found), timetable, point_of = routed, scene.floor.timetable, scene.site.point_of
     start, leave = timetable.release_end(offer.vehicle.row, scene.state.time)
     origin, target = point_of[offer.errand.origin], point_of[offer.errand.target]
-    unhindered = leave + timetable.time_between(start, [origin]) + timetable.time_between(origin, [target])
+    unhindered = leave + timetable.driving_time(start, [origin]) + timetable.driving_time(origin, [target])
     delay = found.finish - max(unhindered + 2 * scene.site.shop.vehicle_model.handling_time, offer.ready.time)
     if scene.guard is None or scene.guard.allows(offer.vehicle, offer.errand, delay):
         return None

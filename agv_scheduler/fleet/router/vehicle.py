@@ -240,7 +240,7 @@ class RoutedVehicle:
 
     def _activity(self, has_advanced: bool, now: float) -> Activity:
         if self.is_charging:
-            return "charging"
+            return "unknown" if has_advanced else "charging"
         if self.view.hold or self.view.gap:
             return "unknown"
         if has_advanced or (self.motion.arc is not None and self.motion.overdue(now) < STANDSTILL):

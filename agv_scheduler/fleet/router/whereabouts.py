@@ -50,7 +50,10 @@ class Whereabouts:
         is_off = max(before, last) > OFF_ROUTE and (
             self.strayed_to or min(before, last) > FAR_OFF or median(self._distances) > OFF_ROUTE
         )
-        self.strayed_to = steady(self.strayed_to, pose) if is_off or self._stands_in_the_way(pose) else None
+        if (is_off and last > OFF_ROUTE) or self._stands_in_the_way(pose):
+            self.strayed_to = steady(self.strayed_to, pose)
+        elif not is_off:
+            self.strayed_to = None
 
     def _distance_from_route(self, pose: Pose) -> float:
         """Exact only where it is over `OFF_ROUTE`."""
