@@ -16,6 +16,7 @@ from agv_scheduler.formats.events import parse_script
 from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.formats.trace import TraceWriter
 from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
+from agv_scheduler.sim.plant import Readings
 from agv_scheduler.studies.random_plants import PlantFiles
 from agv_scheduler.traffic.site import Site
 
@@ -65,6 +66,37 @@ def small_plant(events=(), **changes):
     return PlantFiles(shop, {"nodes": nodes, "lanes": [lane.split() for lane in lanes]}, list(events))
 
 
+def floor_plant(nodes, lanes, events=(), **shop):
+    """`nodes` reads "a 0 0, b 4 0", and `lanes` "a-b b>c", where `>` is one-way. Vehicles are given by their start."""
+    spots = {name: [float(x), float(y)] for name, x, y in (node.split() for node in nodes.split(","))}
+    ends = ((lane.replace(">", "-").split("-"), ">" in lane) for lane in lanes.split())
+    listed = [{"from": a, "to": b, "one_way": one_way} for (a, b), one_way in ends]
+    fleet = (own if isinstance(own, dict) else {"start": own} for own in shop.pop("vehicles"))
+    shop = {"map": "map.yaml", "source": "raw", "vehicle_model": {"speed": 1.0, "radius": 0.4}} | shop
+    shop["machines"] = {node.upper(): {"node": node} for node in spots if node.startswith("m")}
+    shop["vehicles"] = {f"agv{number}": own for number, own in enumerate(fleet, 1)}
+    return PlantFiles(shop, {"nodes": spots, "lanes": listed}, list(events))
+
+
+def jobs(count, *operations, **fields):
+    return [{"id": f"J{number + 1}", "operations": list(operations), **fields} for number in range(count)]
+
+
+def once(action):
+    """An `each_cycle` that acts until `action` returns true."""
+    done = []
+    return lambda run: done or (action(run) and done.append(True))
+
+
+def tampering(change):
+    """An `each_cycle` that passes all readings through `change(readings, now)`."""
+
+    def link(messages, now):
+        return [change(message, now) if isinstance(message, Readings) else message for message in messages]
+
+    return lambda run: setattr(run, "link", link)
+
+
 def event(at, kind, **fields):
     return {"at": at, "type": kind, **fields}
 
@@ -76,18 +108,20 @@ def site_of(plant, folder):
 class Outcome:
     """A whole run in virtual time. `each_cycle` gets the run; `alarms` keeps each one's first time and last cause."""
 
-    def __init__(self, plant, folder, noise=0.0, seed=0, each_cycle=lambda run: None, solver="auto", journal=False):
+    def __init__(
+        self, plant, folder, noise=0.0, seed=0, each_cycle=lambda run: None, solver="auto", journal=False, **options
+    ):
+        """The options are `sensors`, `until`, and `before`, which gets the run before its first reading."""
         self.site, self.alarms = site_of(plant, folder), {}
         self.files = folder / "shop.yaml", folder / "trace.jsonl", folder / "events.yaml"
         script = parse_script(read_document(self.files[2]), self.site.shop)
+        state, sensors = folder / "state" if journal else None, options.get("sensors")
         with closing(TraceWriter(self.files[1])) as trace:
             self.run = VirtualRun(
-                self.site,
-                script,
-                RunSettings(solver, seed, noise, 20_000, folder / "state" if journal else None),
-                trace,
+                self.site, script, RunSettings(solver, seed, noise, 20_000, state, False, sensors), trace
             )
-            self.watch = self.run.run(lambda _: (self._note_alarms(), each_cycle(self.run)))
+            options.get("before", lambda run: None)(self.run)
+            self.watch = self.run.run(lambda _: (self._note_alarms(), each_cycle(self.run)), options.get("until", 1e9))
 
     def _note_alarms(self):
         run = self.run

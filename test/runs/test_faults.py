@@ -13,30 +13,11 @@ from agv_scheduler.model.state import Pose
 from agv_scheduler.runs.virtual_run import NODES
 from agv_scheduler.sim.plant import Readings
 from agv_scheduler.studies.random_plants import KINDS, PlantFiles, random_plant
-from support import Outcome, event, small_plant
+from support import Outcome, event, jobs, once, small_plant, tampering
 
 ONE_VEHICLE = {"agv1": {"start": "p1"}}
 PATIENCE = [event(600, "fleet_resumed")]  # A run is not given up while an event is still to come.
 NO_BATTERY = {"speed": 1.0, "radius": 0.4, "handling_time": 2}
-
-
-def jobs(count, *operations, **fields):
-    return [{"id": f"J{number + 1}", "operations": list(operations), **fields} for number in range(count)]
-
-
-def once(action):
-    """An `each_cycle` that acts until `action` returns true."""
-    done = []
-    return lambda run: done or (action(run) and done.append(True))
-
-
-def tampering(change):
-    """An `each_cycle` that passes all readings through `change(readings, now)`."""
-
-    def link(messages, now):
-        return [change(message, now) if isinstance(message, Readings) else message for message in messages]
-
-    return lambda run: setattr(run, "link", link)
 
 
 def test_five_vehicles_cross_in_one_corridor(tmp_path):

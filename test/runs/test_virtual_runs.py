@@ -5,6 +5,8 @@ import math
 import pytest
 
 from agv_scheduler.model.commands import Route, Step
+from agv_scheduler.model.sensor_faults import SensorFaults
+from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
 from agv_scheduler.sim.plant import Plant, World
 from agv_scheduler.studies.random_plants import KINDS, random_plant
 from support import Outcome, event, site_of, small_plant
@@ -159,3 +161,28 @@ def test_the_plant_lets_a_bad_controller_crash_its_vehicles(tmp_path):
     for _ in range(100):
         plant.tick()
     assert math.isclose(plant.world.measures.closest, 0, abs_tol=0.01)
+
+
+def test_a_trace_changes_nothing_and_a_seed_repeats_imperfect_sensors_too(tmp_path):
+    faults = SensorFaults.parse("noisy")
+    traced = Outcome(small_plant(), tmp_path, noise=0.3, seed=4, sensors=faults).run
+    plain = VirtualRun(traced.site, [], RunSettings(seed=4, noise=0.3, iterations=20_000, sensors=faults))
+    plain.run()
+    assert plain.plant.world == traced.plant.world
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_skipping_needless_steps_costs_the_fleet_next_to_no_time(tmp_path, kind):
+    """A lone vehicle, so that no toss-up between two changes the rest of the run."""
+    site = site_of(random_plant(kind, 3, vehicles=1, jobs=4), tmp_path)
+    stepped, leapt = (VirtualRun(site, [], RunSettings("dispatch")) for _ in range(2))
+    while not stepped.watch.finished:
+        stepped.cycle()
+    assert leapt.run().state.tally.exit_time == pytest.approx(stepped.watch.state.tally.exit_time, rel=0.03)
+
+
+def test_a_long_plan_is_not_made_again_for_every_small_drift(tmp_path):
+    outcome = Outcome(
+        small_plant(jobs=[{"id": f"J{n}", "operations": [{"M1": 500}]} for n in range(12)]), tmp_path, noise=0.1
+    ).assert_safe_and_finished()
+    assert outcome.watch.reasons["drift"] <= 4

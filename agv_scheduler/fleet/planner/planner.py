@@ -59,7 +59,7 @@ class Planner:
         self._reasons: dict[str, None] = {"start": None}
         self._expected: set[tuple[str, int, str]] = set()  # each job's operations done, and where it then lies
         self._is_surprised = False
-        self._drift = 0.0  # seconds that do not matter, for a plan that reaches as far as it did after the last event
+        self._drift = self._settings.drift_limit  # seconds that do not matter, given the span after the last event
         self._low: set[str] = set()
         self._reviewed_at = -math.inf
         self._search: Search | None = None
@@ -213,7 +213,7 @@ class Planner:
             return ("deviation",)
         if not now.keys() <= starts.keys() or situation.blocked != published.blocked:
             return ("deviation",)
-        limit, present = max(self._settings.drift_limit, self._drift), self._reviewed_at
+        limit, present = self._drift, self._reviewed_at
         late = any(abs(time - starts[key]) > max(limit, FAR_DRIFT * (time - present)) for key, time in now.items())
         return ("drift",) if late else ()
 
@@ -224,7 +224,7 @@ class Planner:
         self._expected |= {(transport.job, transport.index, transport.origin) for transport in whole.transports}
         if not set(reasons) <= ROUTINE:
             share = RULES_DRIFT_SHARE if self._settings.solver == "dispatch" else DRIFT_SHARE
-            self._drift = share * (whole.makespan - self._reviewed_at)
+            self._drift = max(self._settings.drift_limit, share * (whole.makespan - self._reviewed_at))
         if self._search:
             self._search = Search(situation.problem, plan)
         assert self._traffic

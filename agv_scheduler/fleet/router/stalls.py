@@ -118,13 +118,15 @@ class StallWatch:
     def _blocked_job(self, name: str, remedy: str) -> Link:
         if name not in self.blocked:
             return Link(f"no schedule holds {name}", remedy="Check that the planner is running.")
-        text, words = f"{name} is blocked: {self.blocked[name]}", self.blocked[name].replace(",", " ") + " "
-        obstacle = next((each for each in self._floor.obstacles if f"{each.name} " in words), None)
-        if obstacle and obstacle.vehicle in self._vehicles:
-            return Link(text, ("vehicle", obstacle.vehicle))
-        if broken := next((m for m in self._shop.machines if m in self._causes and f" {m} " in words), None):
-            return Link(text, ("machine", broken))
-        return Link(text, remedy=obstacle.remedy if obstacle else remedy or ADVICE["blocked"])
+        # The planner words the cause, and names the obstacle, vehicle or machine in it.
+        text, words = f"{name} is blocked: {self.blocked[name]}", f" {self.blocked[name].replace(',', ' ')} "
+        obstacle = next((each for each in self._floor.obstacles if f" {each.name} " in words), None)
+        if obstacle and not obstacle.vehicle:
+            return Link(text, remedy=obstacle.remedy)
+        troubled: list[Party] = [("vehicle", each.vehicle) for each in self._floor.obstacles if each.vehicle]
+        troubled += [("machine", machine) for machine in self._shop.machines if machine in self._causes]
+        party = next((party for party in troubled if f" {party[1]} " in words), None)
+        return Link(text, party, remedy or ADVICE["blocked"])
 
     def _machine(self, name: str) -> Link | None:
         if alarm := self._causes.get(name):

@@ -9,7 +9,7 @@ from agv_scheduler.fleet.monitor.run_clock import RunClock
 from agv_scheduler.fleet.monitor.sensors import MonitorSettings
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model import limits
-from agv_scheduler.model.state import MachineReport, Tally, VehicleReport
+from agv_scheduler.model.state import MachineReport, Pose, Tally, VehicleReport
 from support import site_of, small_plant
 
 
@@ -76,6 +76,43 @@ def test_an_overrun_and_a_silent_machine_raise_alarms_that_clear(monitor):
     assert codes(monitor, 70, "M1") == ["machine_silent"]
     monitor.on_machine_report("M1", MachineReport(False, 1, "J1", 0, "done"), 71)
     assert codes(monitor, 71, "M1") == []
+
+
+def test_work_started_by_hand_is_followed_and_a_late_report_does_not_undo_it(tmp_path):
+    orders = [{"id": name, "operations": [{"M1": 20}, {"M2": 5}]} for name in ("J1", "J2")]
+    monitor = Monitor(site_of(small_plant(jobs=orders, source="m1"), tmp_path), MonitorSettings())
+    done, by_hand = MachineReport(False, 1, "J1", 0, "done"), MachineReport(False, 1, "J2", 0, "running")
+    for now, report in enumerate([done, by_hand, done, by_hand]):
+        monitor.on_machine_report("M1", report, now)
+        assert monitor.state(now).jobs["J2"].machine == ("M1" if now else "")
+    monitor.on_machine_report("M1", MachineReport(False, 1, "J2", 0, "done"), 21)
+    assert [job.done for job in monitor.state(21).jobs.values()] == [1, 1]
+
+
+@pytest.mark.parametrize("job", ["J1", "a sample", ""])
+def test_a_machine_that_keeps_saying_it_runs_something_else_is_busy_with_an_alarm(monitor, job):
+    carry(monitor, "m1", 0)
+    monitor.on_machine_report("M1", MachineReport(False, 1, "J1", 0, "done"), 20)
+    for now in range(30, 36):
+        monitor.on_machine_report("M1", MachineReport(False, 1, job, 0, "running"), now)
+    assert (monitor.state(36).machines["M1"].report.phase, codes(monitor, 36, "M1")) == ("running", ["unplanned_work"])
+    monitor.on_machine_report("M1", MachineReport(False, 1, job, 0, "done"), 37)
+    assert (monitor.state(37).jobs["J1"].done, codes(monitor, 37, "M1")) == (1, [])
+
+
+def test_a_short_gap_holds_a_vehicle_and_only_a_long_one_is_an_alarm(monitor):
+    monitor.on_pose("agv1", Pose(0, -2, 0), 0)
+    seen = [(view.gap, view.hold) for view in (monitor.state(now).vehicles["agv1"] for now in (2, 5, 10))]
+    assert seen == [(False, ""), (True, ""), (True, "silent")]
+    assert (codes(monitor, 5, "agv1"), codes(monitor, 10, "agv1")) == ([], ["silent"])
+
+
+def test_one_wild_battery_reading_is_ignored_and_a_lasting_jump_is_believed(monitor):
+    charges = []
+    for now, reading in enumerate([0.8, 0.0, 0.79, 0.3, 0.3]):
+        monitor.on_charge("agv1", reading, now)
+        charges.append(monitor.state(now).vehicles["agv1"].charge)
+    assert charges == [0.8, 0.8, 0.79, 0.79, 0.3]
 
 
 def test_a_repeated_event_has_one_effect_and_one_answer(monitor):
