@@ -4,6 +4,7 @@ usage: python benchmarks/fleet_soak.py TOOLS_FOLDER [--runs 10000]
 """
 
 import argparse
+import gc
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -65,6 +66,8 @@ if __name__ == "__main__":
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     seeds, groups = range(arguments.first, arguments.first + arguments.runs), defaultdict(list)
+    soak(arguments.tools, 1)  # The workers inherit the compiled code, and need not search it for garbage.
+    gc.freeze()
     with ProcessPoolExecutor(arguments.workers) as pool:
         for outcome in pool.map(partial(soak, arguments.tools), seeds, chunksize=5):
             groups[outcome.group].append(outcome)

@@ -41,9 +41,9 @@ class Aftermath:
         self.broken = _lasting(past, "vehicle_down", "vehicle_up", lambda event: event["vehicle"])
         self.machines_down = _lasting(past, "machine_down", "machine_up", lambda event: event["machine"])
         closed = _lasting(past, "lane_closed", "lane_opened", lambda event: frozenset(event["lane"]))
-        kept = {name: [self.vehicles[name][:2], *stretches[name]] for name in self.broken | self.flat}
         self._lanes = [lane for lane in lane_map["lanes"] if frozenset((lane["from"], lane["to"])) not in closed]
-        self._kept = kept
+        self._kept = {name: [self.vehicles[name][:2], *stretches[name]] for name in self.broken | self.flat}
+        self._kept |= {name: [self.vehicles[name][:2]] for name in self._shut_in() - self._kept.keys()}
 
     def possible(self, job: str) -> bool:
         """Some working vehicle can get to the job, and back from each dock that it still needs."""
@@ -61,6 +61,12 @@ class Aftermath:
         graph = self._graph(but=vehicle)
         node = None if vehicle in self.broken else self._node_of(vehicle, graph)
         return node is not None and any(c in graph and networkx.has_path(graph, node, c) for c in self.shop["chargers"])
+
+    def _shut_in(self) -> set[str]:
+        """Vehicles on a node from which no open lane leads. They are as much in the way as a dead one."""
+        exits = {lane["from"] for lane in self._lanes} | {lane["to"] for lane in self._lanes if not lane["one_way"]}
+        ends = [spot for node, spot in self.nodes.items() if node not in exits]
+        return {name for name, row in self.vehicles.items() if any(math.dist(row[:2], end) < 1e-3 for end in ends)}
 
     def _can_finish(self, job: str, place: str, graph: networkx.DiGraph) -> bool:
         times, docks = dict(networkx.all_pairs_dijkstra_path_length(graph)), self.shop["machines"]

@@ -1,5 +1,6 @@
 """`simulate`, `up` and `demo`: the controller at work."""
 
+import gc
 import math
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
@@ -53,6 +54,7 @@ def simulate(
     from agv_scheduler.formats.trace import TraceWriter
     from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
     from agv_scheduler.solvers.warm_up import warm_up
+    from agv_scheduler.traffic.warm_up import warm_up_traffic
 
     faults, until = SensorFaults.parse(sensors), math.inf if until is None else until
     site = load_site(read_document(shop), ShopExtras(str(orders or ""), weights))
@@ -61,6 +63,8 @@ def simulate(
         require_writable(output, shop, events, orders, calls)
     warm_up(solver)
     warm_up_rounds(site.shop, solver)
+    warm_up_traffic(site)
+    gc.freeze()  # The compiler's objects would otherwise be searched for garbage again and again.
     with closing(TraceWriter(trace)) if trace else nullcontext() as writer, RunDisplay(until) as display:
         run = VirtualRun(
             site, script, RunSettings(solver, seed, noise, with_frames=bool(report), sensors=faults), writer

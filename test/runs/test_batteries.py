@@ -55,6 +55,15 @@ def test_a_loaded_vehicle_charges_first_if_a_closure_has_made_its_way_too_long(t
     )
 
 
+def test_the_only_charger_is_tried_again_before_a_vehicle_goes_flat(tmp_path):
+    def power_cut(run):
+        (run.plant.chargers.discard if run.plant.time < 70 else run.plant.chargers.add)("c1")
+
+    plant = plant_with(vehicles=[{"start": "p1", "charge": 0.16}], jobs=jobs(1, {"M1": 5}))
+    outcome = Outcome(plant, tmp_path, each_cycle=power_cut).assert_safe_and_finished()
+    assert ("c1", "dead_charger") in outcome.alarms
+
+
 @pytest.mark.parametrize("who", [{}, {"vehicle": "agv1"}], ids=["fleet", "vehicle"])
 def test_a_paused_vehicle_charges_where_it_stands(tmp_path, who):
     kind = "vehicle" if who else "fleet"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from agv_scheduler.fleet.router.energy import CUSHION, SAFETY_FACTOR, EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
+from agv_scheduler.fleet.router.health import CHARGER_RETRY
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.alarms import Alarm
@@ -13,6 +14,7 @@ from agv_scheduler.traffic.site import Site
 from agv_scheduler.traffic.timetable import Stop
 
 HELD_UP = 30.0  # seconds of forecast waiting on the way to a charger
+LAST_RESORT = 60.0  # seconds after which a dead charger is tried again, if there is no other
 LEAST_GAIN = 0.01  # state of charge that a turn must bring
 DRIVES_PER_TURN = 4  # A turn must also bring this many times what the drive to the charger takes.
 
@@ -34,7 +36,8 @@ class Charging:
 
     def send(self, vehicle: RoutedVehicle, then: Errand | None, level: float, now: float) -> Wait | None:
         """Book a charge to `level`, or to what the transport after it needs. Otherwise say what it waits for."""
-        wait = self.charger_is_in_reach(vehicle)
+        if wait := self.charger_is_in_reach(vehicle):
+            self._try_dead_chargers_again(now)
         for *_, charger in self._options(vehicle, then, now):
             if not (wait := self._charger_is_free(vehicle, charger, now)):
                 point = self._site.point_of[charger]
@@ -105,6 +108,12 @@ class Charging:
         if wait and wait.remedy:
             return [(wait.why, wait.remedy)]
         return [(wait.why, "Add a charger, or take a vehicle out.")] if wait and vehicle.wants_charger else []
+
+    def _try_dead_chargers_again(self, now: float) -> None:
+        """The fault may have been the vehicle's, and one with no other charger has nothing to lose."""
+        dead = self._floor.dead_chargers
+        for charger in [charger for charger, retry_at in dead.items() if now >= retry_at - CHARGER_RETRY + LAST_RESORT]:
+            del dead[charger]
 
     def _options(self, vehicle: RoutedVehicle, then: Errand | None, now: float) -> list[_Option]:
         start, leave = self._timetable.release_end(vehicle.row, now)

@@ -77,7 +77,7 @@ class StallWatch:
         links = chains[job][-MOST_LINKS:]
         who = f"{job} has" if len(chains) == 1 else f"{len(chains)} jobs have"
         since = min(since for name, (since, _) in self._since.items() if name in chains)
-        others = f". {len(chains) - count} of the jobs wait for something else" if len(causes) > 1 else ""
+        others = f". Other causes hold up {len(chains) - count} of the jobs" if len(causes) > 1 else ""
         text = f"{who} made no progress since {since:.0f} s: {'; '.join(link.text for link in links)}{others}"
         return Alarm("fleet", "stalled", text, links[-1].remedy)
 
