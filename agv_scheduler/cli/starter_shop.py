@@ -12,6 +12,7 @@ from agv_scheduler.model.lane_map import Lane, LaneMap
 from agv_scheduler.model.shop import Shop, Vehicle, VehicleModel
 from agv_scheduler.traffic.site import Site
 from agv_scheduler.traffic.trouble import directed_graph, main_part
+from agv_scheduler.traffic.workable import require_workable
 
 RADII = (0.4, 0.3, 0.2, 0.1)  # metres, tried in turn
 MACHINES, VEHICLES, JOBS, CHARGERS = 4, 3, 8, 2
@@ -58,8 +59,10 @@ def _with_parking(lane_map: LaneMap, docks: Sequence[str], candidates: Sequence[
     for place in [node for node in dict.fromkeys(candidates) if node not in docks][:MOST_TRIED]:
         with suppress(InputError):
             vehicles = {**shop.vehicles, f"agv{len(shop.vehicles) + 1}": Vehicle(place)}
-            site = Site(replace(shop, parking=(*shop.parking, place), vehicles=vehicles))
-            shop = site.shop
+            tried = Site(replace(shop, parking=(*shop.parking, place), vehicles=vehicles))
+            if not tried.unusable_parking:
+                require_workable(tried)
+                site, shop = tried, tried.shop
         if len(shop.vehicles) == VEHICLES:
             break
     return site

@@ -154,8 +154,8 @@ def fleet(
     from agv_scheduler.studies import experiments
 
     problem, site = _load(file, objective, out, plot)
-    most = most or (len(site.parking) if site else len(problem.vehicles) + 4)
-    if site and most > len(site.parking):
+    most = most or (max(1, len(site.parking)) if site else len(problem.vehicles) + 4)
+    if site and most > max(1, len(site.parking)):
         raise InputError(f"has {len(site.parking)} places to park; add some, to try {most} vehicles", origin=str(file))
     with _solving(most, search) as solve:
         fleets = (

@@ -75,7 +75,9 @@ def _fleet(site: Site, count: int) -> dict[str, VehicleStart]:
     listed = list(site.shop.vehicles.items())[:count]
     fleet = {name: VehicleStart(vehicle.start, charge=vehicle.charge) for name, vehicle in listed}
     names = (name for number in range(1, 2 * count + 1) if (name := f"agv{number}") not in fleet)
-    places = cycle(sorted(site.parking, key={vehicle.start for _, vehicle in listed}.__contains__))
+    places = cycle(
+        sorted(site.parking or [site.shop.source], key={vehicle.start for _, vehicle in listed}.__contains__)
+    )
     while len(fleet) < count:
         fleet[next(names)] = VehicleStart(next(places))
     return fleet

@@ -6,9 +6,10 @@ from typing import NamedTuple
 from agv_scheduler.fleet.planner.replay import replay
 from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, Schedule, Transport
+from agv_scheduler.traffic.candidate import NoRouteError, Stop, stop_end
 from agv_scheduler.traffic.claims import Records
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import NoRouteError, Stop, Timetable, stop_end
+from agv_scheduler.traffic.timetable import Timetable
 
 
 class Window(NamedTuple):

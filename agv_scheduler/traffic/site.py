@@ -115,7 +115,8 @@ class Site:
             return self.shop.parking, unusable
         for place in self.shop.parking:
             if blocked := self._blocked_by([*usable, place]):
-                harm = "be shut in by those at the other places" if blocked == place else f"block {blocked!r}"
+                is_shut_in = blocked == place and place not in self.shop.docks
+                harm = "be shut in by those at the other places" if is_shut_in else f"block {blocked!r}"
                 unusable[place] = f"a vehicle parked at {place!r} would {harm}"
             else:
                 usable.append(place)

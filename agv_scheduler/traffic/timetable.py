@@ -3,42 +3,16 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 
 from agv_scheduler.traffic import claims, search
+from agv_scheduler.traffic.candidate import Candidate, NoRouteError, Stop, stop_end
 from agv_scheduler.traffic.claims import INDEFINITE, NOBODY, STEP, Claims, Records, Routes
 from agv_scheduler.traffic.geometry import Integers
 from agv_scheduler.traffic.network import Flags, Network
 
 MOST_STOPS = 2
-
-
-class NoRouteError(Exception):
-    pass
-
-
-class Stop(NamedTuple):
-    point: int
-    not_before: float = 0.0
-    dwell: float = 0.0
-
-
-class Candidate(NamedTuple):
-    """A route that is not booked yet. It holds until the timetable next changes."""
-
-    steps: Records
-    stop_steps: Integers
-
-    @property
-    def finish(self) -> float:
-        """When the last stop is over; without stops, the arrival."""
-        return stop_end(self.steps[self.stop_steps[-1] if len(self.stop_steps) else -1])
-
-
-def stop_end(step: Records) -> float:
-    return float(max(step["arrive"], step["not_before"]) + step["dwell"])
 
 
 class Timetable:

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 from agv_scheduler.model.lane_map import Lane, LaneMap
 from agv_scheduler.model.shop import VehicleModel
+from agv_scheduler.traffic.candidate import Stop
 from agv_scheduler.traffic.geometry import close_pairs, segment_distance
 from agv_scheduler.traffic.network import Network
-from agv_scheduler.traffic.timetable import Stop, Timetable
+from agv_scheduler.traffic.timetable import Timetable
 
 MODEL = VehicleModel(speed=1.0, radius=0.3)
 SEEDS = st.integers(0, 10**6)

@@ -3,10 +3,11 @@
 from agv_scheduler.fleet.planner.replay import replay
 from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, Schedule, Transport
+from agv_scheduler.traffic.candidate import Stop
 from agv_scheduler.traffic.claims import NOBODY
 from agv_scheduler.traffic.network import Flags
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import Stop, Timetable
+from agv_scheduler.traffic.timetable import Timetable
 
 ROUTED_TRANSPORTS = 30  # Later ones will be planned again before they start.
 LONGEST_DOCK_WAIT = 10.0  # seconds; a vehicle that is earlier than this waits where it blocks nobody

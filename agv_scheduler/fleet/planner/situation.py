@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import islice
 from statistics import fmean
 
 import numpy as np
 
 from agv_scheduler.fleet.planner.areas import Area, Itinerary, Reach
+from agv_scheduler.fleet.planner.blockages import Blockages
 from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
 from agv_scheduler.model.delivery import Tour
 from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
@@ -17,10 +17,8 @@ from agv_scheduler.model.shop import Battery, Job
 from agv_scheduler.model.state import JobView, PlantState
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.network import Flags
-from agv_scheduler.traffic.obstacles import first_obstacle
 from agv_scheduler.traffic.site import Site
 
-MOST_NAMED = 4
 SMALL_FLEET = 10
 FREE_CHOICE = 3  # jobs at the head of the source's queue that may leave in any order
 DRIVING_COST = 1.0  # times a vehicle's mean driving time; the solver sees no traffic, but driving makes it
@@ -51,15 +49,13 @@ def _position_of(vehicle: str) -> str:
 
 class _Assessor:
     def __init__(self, site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> None:
-        self._orders, self._obstacles = orders, traffic.obstacles
-        self._refusals = {(each.job, each.origin, each.target): each.cause for each in traffic.refusals}
+        self._orders = orders
         self._site, self._shop, self._state, self._now = site, site.shop, state, state.time
         self._outlooks = {name: outlook for name, outlook in traffic.vehicles.items() if name in state.vehicles}
         self._dead_chargers = traffic.suspects("dead_charger")
         self._out = traffic.suspects("machine_silent") | {name for name, m in state.machines.items() if m.report.down}
         stations = list(self._shop.stations)
         self._places = (*stations, *map(_position_of, self._outlooks))
-        self._row = {place: row for row, place in enumerate(self._places)}
         self._shut = shut = site.network.no_arcs()
         shut[list(traffic.blocked_arcs)] = True
         points = [site.point_of[node] for node in stations] + [o.point for o in self._outlooks.values()]
@@ -70,7 +66,11 @@ class _Assessor:
         self._travel[:, : len(stations)] = site.driving_times(points, stations, shut)
         self._travel *= (paces[:, None] + paces) / 2
         np.fill_diagonal(self._travel, 0.0)
-        self._area = self._choose_area()
+        movable = [name for name in self._outlooks if self._can_move(name)]
+        staff = [name for name in movable if not self._outlooks[name].trouble]
+        self._why = Blockages(site, state, traffic, shut, staff)
+        self._refusals = self._why.refusals
+        self._area = self._choose_area(movable, staff)
         self._served = self._area.stations
         self._is_unhindered = len(self._served) == len(stations) and not (self._out or self._refusals or self._area.way)
         self._vehicles = {name: self._vehicle_start(name) for name in self._area.vehicles}
@@ -141,10 +141,8 @@ class _Assessor:
         rates = {key: drain * getattr(battery, key) for key in ("loaded", "empty", "idle")}
         return replace(battery, **rates, reserve=battery.reserve + EXTRA_RESERVE)
 
-    def _choose_area(self) -> Area:
+    def _choose_area(self, movable: list[str], staff: list[str]) -> Area:
         shop, state = self._shop, self._state
-        movable = [name for name in self._outlooks if self._can_move(name)]
-        staff = {name for name in movable if not self._outlooks[name].trouble}
         leads = np.isfinite(self._travel[:, : len(shop.stations)])
         if leads.all():
             return Area(set(shop.stations) if staff else set(), movable)
@@ -209,8 +207,7 @@ class _Assessor:
             if vehicle in self._vehicles:
                 return self._with_vehicle(job, vehicle, outlook, on_board)
             if on_board:
-                why = self._state.vehicles[vehicle].hold or outlook.trouble or self._shut_in(outlook.point)
-                self._blocked[job.id] = f"it is stranded with {vehicle}, which is {why}"
+                self._blocked[job.id] = self._why.stranded(vehicle)
                 return None
         return self._as_far_as_possible(job)
 
@@ -245,12 +242,12 @@ class _Assessor:
         operations, cause = [], ""
         for stage, choices in enumerate(job.operations):
             if not (usable := self._usable(choices, self._docks_for(job, stage))):
-                cause = self._why_not(job, stage, choices)
+                cause = self._why.no_machine(job, stage, choices, self._out)
                 break
             operations.append(usable)
         sink = self._shop.sink
         if not cause and sink is not None and sink not in self._docks_for(job, len(job.operations)):
-            cause = self._no_way(job, [sink])
+            cause = self._why.no_way(job, [sink])
         if cause:
             self._blocked[job.id] = cause
         exits = sink is not None and not cause
@@ -268,38 +265,3 @@ class _Assessor:
             node = self._state.jobs[job.id].node
             return {dock for dock in docks if (job.id, node, dock) not in self._refusals}
         return docks
-
-    def _why_not(self, job: OpenJob, stage: int, choices: Mapping[str, float]) -> str:
-        if working := [self._shop.machines[name] for name in choices if name not in self._out]:
-            return self._no_way(job, working)
-        trouble = "down" if all(self._state.machines[name].report.down for name in choices) else "not answering"
-        verb = "is" if len(choices) == 1 else "are all"
-        return f"operation {job.done + stage} needs {' or '.join(choices)}, which {verb} {trouble}"
-
-    def _no_way(self, job: OpenJob, targets: list[str]) -> str:
-        node, points = self._state.jobs[job.id].node, self._points
-        if refusal := next(filter(None, (self._refusals.get((job.id, node, dock)) for dock in targets)), ""):
-            return refusal
-        if not (movable := [name for name in self._outlooks if self._can_move(name)]) or all(
-            self._outlooks[name].trouble for name in movable
-        ):
-            troubles = (f"{name} is {outlook.trouble or 'held'}" for name, outlook in self._outlooks.items())
-            return ", ".join(["every vehicle is stopped or retired", *islice(troubles, MOST_NAMED)])
-        ways = [(job.place, targets[0]), (targets[0], job.place)]
-        ways += [(_position_of(name), job.place) for name in movable] if not job.carrier else []
-        for origin, goal in ways:
-            if self._is_cut(origin, goal) and (obstacle := self._obstacle_between(points[origin], points[goal])):
-                return f"{obstacle} cuts the way from {origin.strip('()')} to {goal.strip('()')}"
-        return f"the vehicles that could take it to {' or '.join(targets)} are needed in another part of the floor"
-
-    def _is_cut(self, origin: str, goal: str) -> bool:
-        return goal in self._shop.stations and math.isinf(self._travel[self._row[origin], self._row[goal]])
-
-    def _shut_in(self, point: int) -> str:
-        docks = (self._points[dock] for dock in self._shop.docks)
-        obstacle = next(filter(None, (self._obstacle_between(point, dock) for dock in docks)), "")
-        return f"shut in by {obstacle}" if obstacle else "shut in"
-
-    def _obstacle_between(self, origin: int, goal: int) -> str:
-        obstacle = first_obstacle(self._site.network, self._obstacles, origin, goal)
-        return obstacle.name if obstacle else ""

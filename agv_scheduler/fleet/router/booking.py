@@ -13,9 +13,9 @@ from agv_scheduler.fleet.router.workshop import Readiness, Workshop
 from agv_scheduler.model.commands import Errand, Wait
 from agv_scheduler.model.schedule import LiveSchedule, Transport
 from agv_scheduler.model.state import PlantState
+from agv_scheduler.traffic.candidate import Stop
 from agv_scheduler.traffic.resting import ANYWHERE, PARKING
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import Stop
 
 # Seconds.
 NOTABLE_DELAY = 4.0

@@ -10,8 +10,8 @@ from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import Errand, Wait
+from agv_scheduler.traffic.candidate import Stop
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import Stop
 
 HELD_UP = 30.0  # seconds of forecast waiting on the way to a charger
 LAST_RESORT = 60.0  # seconds after which a dead charger is tried again, if there is no other

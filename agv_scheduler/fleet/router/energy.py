@@ -8,9 +8,9 @@ from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand
 from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.shop import Battery
+from agv_scheduler.traffic.candidate import Candidate
 from agv_scheduler.traffic.resting import PARKING
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import Candidate
 
 SAFETY_FACTOR = 1.35  # on driving energy, for slow drives and detours
 CUSHION = 0.1  # state of charge added to a target, so that a small delay forces no second visit

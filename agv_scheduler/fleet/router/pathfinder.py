@@ -7,9 +7,9 @@ from agv_scheduler.fleet.router.energy import EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Wait
+from agv_scheduler.traffic.candidate import Candidate, NoRouteError, Stop
 from agv_scheduler.traffic.resting import ANYWHERE, ASIDE, RANKS
 from agv_scheduler.traffic.shunting import Yard, shunt
-from agv_scheduler.traffic.timetable import Candidate, NoRouteError, Stop
 
 # Seconds.
 RETRY_PERIOD = 1.0

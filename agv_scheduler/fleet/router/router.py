@@ -116,6 +116,7 @@ class Router:
         longest = DOZE if is_busy or not all(map(self._is_still, floor.vehicles)) else LONGEST_DOZE
         idle = [vehicle for vehicle in floor.vehicles if not vehicle.errand]
         times = [vehicle.wait.until if vehicle.wait and vehicle.wait.until else vehicle.search_at for vehicle in idle]
+        times += [call.deadline + 1e-3 for call in state.calls.values()]
         times += [job.release for job in state.jobs.values()] if longest == LONGEST_DOZE else []
         return Attention(min([now + longest, *(time for time in times if time > now)]), steps)
 

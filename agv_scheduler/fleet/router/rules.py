@@ -11,8 +11,8 @@ from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.workshop import Readiness, Workshop
 from agv_scheduler.model.commands import Errand, Wait
 from agv_scheduler.model.state import PlantState
+from agv_scheduler.traffic.candidate import Candidate
 from agv_scheduler.traffic.site import Site
-from agv_scheduler.traffic.timetable import Candidate
 
 # Seconds.
 EARLY_FROM_REST = 3.0  # how much too early a vehicle may set out for a pick

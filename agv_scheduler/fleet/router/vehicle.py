@@ -9,8 +9,9 @@ from agv_scheduler.fleet.router.motion import Motion
 from agv_scheduler.model.commands import Action, ActionType, Errand, Route, Step, VehicleOutlook, Wait
 from agv_scheduler.model.shop import Battery
 from agv_scheduler.model.state import VehicleView
+from agv_scheduler.traffic.candidate import Candidate, stop_end
 from agv_scheduler.traffic.claims import INDEFINITE
-from agv_scheduler.traffic.timetable import Candidate, Timetable, stop_end
+from agv_scheduler.traffic.timetable import Timetable
 
 RETIMING = 1.0  # seconds by which the forecast must shift, before the steps that are sent get new times
 STANDSTILL = 3.0  # seconds without moving, after which a vehicle is expected to stay as long again

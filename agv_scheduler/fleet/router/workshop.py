@@ -131,7 +131,7 @@ class Workshop:
         if is_taken:
             is_over = report.phase != "running" or (report.job, report.index) != (command.job, command.index)
         else:
-            is_over = report.phase == "running" or bool(job and (job.done > command.index or job.machine))
+            is_over = report.phase == "running" or not job or job.done > command.index or bool(job.machine)
         if is_over:
             del self._commands[machine]
             self._journal.write("command", machine, None)
