@@ -18,6 +18,8 @@ DRAIN_SAMPLE = 0.06
 
 DRAIN_WEIGHT = 0.35  # of each sample
 MOST_DRAIN = 3.0
+JITTER_MEMORY = 20  # readings
+JITTERS_PER_SAMPLE = 50
 
 
 class ChargeGauge:
@@ -30,6 +32,7 @@ class ChargeGauge:
         self.level, self.drain, self.step = 1.0, 1.0, COARSEST_STEP
         self._rates = {"empty": battery.empty, "loaded": battery.loaded, "charging": -battery.charge_rate}
         self._idle, self._modelled, self._sag = battery.idle, 0.0, 0.0
+        self._jitter = 0.0  # the mean rise between two readings, which only noise explains
         self._reading, self._read_at = math.nan, -math.inf
         self._activity: Activity = "unknown"
         self._since = -math.inf
@@ -42,6 +45,8 @@ class ChargeGauge:
         was_settled = activity == self._activity and self._read_at - self._since >= SETTLING
         if activity != self._activity:
             self._activity, self._since = activity, self._read_at
+        if was_settled and activity != "charging":
+            self._jitter += (max(0.0, reading - self._reading) - self._jitter) / JITTER_MEMORY
         self._reading, self._read_at = reading, now
         self.step = change if 1e-9 < change < self.step else self.step
         if elapsed > LONGEST_GAP or activity in ("charging", "unknown"):
@@ -68,7 +73,7 @@ class ChargeGauge:
         if not has_fallen:
             return
         then, modelled = self._marks.setdefault(activity, (reading, self._modelled))
-        if then - reading >= DRAIN_SAMPLE:
+        if then - reading >= max(DRAIN_SAMPLE, JITTERS_PER_SAMPLE * self._jitter):
             ratio = min(MOST_DRAIN, (then - reading) / max(self._modelled - modelled, 1e-9))
             self.drain = max(1.0, self.drain + DRAIN_WEIGHT * (ratio - self.drain))
             self._marks[activity] = reading, self._modelled
