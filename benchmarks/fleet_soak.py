@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from tqdm import tqdm
+
 from agv_scheduler.model.commands import Route
 from agv_scheduler.runs.virtual_run import RunSettings
 from agv_scheduler.studies.irregular_plants import irregular_plant, random_sensor_faults
@@ -69,7 +71,9 @@ if __name__ == "__main__":
     soak(arguments.tools, 1)  # The workers inherit the compiled code, and need not search it for garbage.
     gc.freeze()
     with ProcessPoolExecutor(arguments.workers) as pool:
-        for outcome in pool.map(partial(soak, arguments.tools), seeds, chunksize=5):
+        for outcome in tqdm(
+            pool.map(partial(soak, arguments.tools), seeds, chunksize=5), total=len(seeds), disable=None
+        ):
             groups[outcome.group].append(outcome)
     print("| Sensors | Faults | Runs | Hours | Jobs done | Jobs given up | Least gap, m | Failed runs |")
     print("|---" * 8 + "|")

@@ -8,7 +8,6 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool, Empty, String
 
@@ -24,6 +23,11 @@ from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.nodes.vehicle_topics import linked_topic, listen_to_battery, listen_to_pose
 from agv_scheduler.vehicles.driver import Driver
 from agv_scheduler.vehicles.stop_order import StopOrder
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
 
 # Wall seconds.
 WATCH_PERIOD = 0.05
@@ -113,8 +117,9 @@ class DriverNode(FleetNode):
 
         @wraps(guarded)  # rclpy reads the signature to see that the info is wanted.
         def unpacked(*given: Any) -> None:
-            """Kilted's events executor passes both as one tuple."""
-            guarded(*(given[0] if len(given) == 1 else given))
+            """Kilted's events executor passes both as one tuple, and Humble passes no info."""
+            given = given[0] if isinstance(given[0], tuple) else given
+            guarded(given[0], given[1] if len(given) > 1 else {"source_timestamp": 0})
 
         # A publisher that does not match this subscription matches another, so a warning would mislead.
         quiet = SubscriptionEventCallbacks(use_default_callbacks=False)

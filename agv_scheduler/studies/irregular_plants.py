@@ -93,6 +93,7 @@ def _draw_shop(rng: random.Random) -> tuple[Data, Site]:
     if charging:
         battery = _battery(rng, site)
         site, model["battery"] = site_with(Battery.from_watts(**battery)), battery
+        _require_a_fair_start(site)
     require_workable(site)
     shop = {"map": "map.yaml", "source": source} | ({"sink": sink} if sink else {})
     return shop | {
@@ -103,6 +104,14 @@ def _draw_shop(rng: random.Random) -> tuple[Data, Site]:
         "vehicles": {name: {"start": own.start, "charge": own.charge} for name, own in vehicles.items()},
         "jobs": _jobs(rng, list(places)),
     }, site
+
+
+def _require_a_fair_start(site: Site) -> None:
+    """No controller can save a vehicle that starts with too little for a slow drive to a charger."""
+    times = site.network.times_with_turns_to(site.point_of[charger] for charger in site.shop.chargers)
+    for vehicle in site.shop.vehicles.values():
+        if site.battery and vehicle.charge < 1.5 * site.battery.empty * times[site.point_of[vehicle.start]]:
+            raise InputError("a vehicle starts too low")
 
 
 def _battery(rng: random.Random, site: Site) -> Data:

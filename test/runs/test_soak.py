@@ -9,9 +9,12 @@ from agv_scheduler.studies.irregular_plants import irregular_plant
 from fleet_soak import soak
 from support import SHARED, needs_shared
 
+# Plants with batteries that last minutes, on which turning, dodging and making way decide whether one runs flat.
+TIGHT = (78, 542, 733, 2832, 11473, 11580, 16802, 35051, 35217, 36459, 37724, 100609)
+
 
 @needs_shared
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(40), *TIGHT])
 def test_all_that_is_possible_on_an_irregular_plant_is_done_safely(seed):
     assert soak(SHARED / "tools", seed).fault == ""
 
@@ -27,7 +30,7 @@ def test_the_judge_sees_a_battery_that_ran_flat_needlessly(monkeypatch):
     for name, answer in (("allows", True), ("is_low", False), ("must_charge_first", False)):
         monkeypatch.setattr(EnergyGuard, name, lambda *_, answer=answer: answer)
     monkeypatch.setattr("agv_scheduler.fleet.router.agenda.Agenda.charge_before", lambda *_: None)
-    assert any(soak(SHARED / "tools", seed).fault.startswith("flat") for seed in range(0, 100, 10))
+    assert any(soak(SHARED / "tools", seed).fault.startswith("flat") for seed in TIGHT)
 
 
 def test_the_generator_draws_every_kind_of_awkward_plant():

@@ -3,7 +3,7 @@
 from agv_scheduler.fleet.router import rules
 from agv_scheduler.fleet.router.agenda import Agenda
 from agv_scheduler.fleet.router.charging import Charging
-from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard
+from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.rules import Offer, Scene, first_objection
@@ -131,19 +131,23 @@ class ErrandBooker:
 
     def _book_transport(self, offer: Offer, now: float) -> Wait | None:
         vehicle, errand, stops = offer.vehicle, offer.errand, self._stops(offer.vehicle, offer.errand)
-        if not (found := self._pathfinder.find(vehicle, errand, stops, now)):
-            if offer.ready.time > now:  # Others make way only for a job that will not keep them waiting.
-                return Wait("way_is_clear", f"other vehicles are in its way to {errand.origin}", job=errand.job)
-            wait = self._pathfinder.make_way(vehicle, errand, stops, now)
-            return wait and self._pass_on(vehicle, errand, wait)
-        if not (wait := first_objection(rules.TO_BOOK, self._scene, (offer, found))):
-            vehicle.book(found, errand)
-        elif wait.rule == "battery_lasts" and self.charging and vehicle.level < UNPLANNED_LEVEL:
-            level = max(self._unplanned_level(vehicle), vehicle.level + 2 * CUSHION)
-            return self.charging.send(vehicle, errand, level, now)
+        if found := self._pathfinder.find(vehicle, errand, stops, now):
+            if not (wait := first_objection(rules.TO_BOOK, self._scene, (offer, found))):
+                vehicle.book(found, errand)
+        elif offer.ready.time > now:  # Others make way only for a job that will not keep them waiting.
+            wait = Wait("way_is_clear", f"other vehicles are in its way to {errand.origin}", job=errand.job)
         else:
+            wait = self._pathfinder.make_way(vehicle, errand, stops, now)
+        if wait:
             vehicle.search_at = max(vehicle.search_at, wait.until)
-        return wait
+        return wait and self._charge_for(vehicle, errand, self._pass_on(vehicle, errand, wait))
+
+    def _charge_for(self, vehicle: RoutedVehicle, then: Errand | None, wait: Wait) -> Wait | None:
+        """Send the vehicle to charge if it is only the traffic that its battery would not last through."""
+        if wait.rule != "battery_lasts" or not self.charging or vehicle.level >= NEARLY_FULL:
+            return wait
+        level = max(self._unplanned_level(vehicle), vehicle.level + 2 * CUSHION)
+        return self.charging.send(vehicle, then, level, self._scene.state.time)
 
     def _pass_on(self, vehicle: RoutedVehicle, errand: Errand, wait: Wait) -> Wait:
         """Leave a job that lies ready to the others, if this vehicle's wait would not end by itself."""
@@ -194,7 +198,8 @@ class ErrandBooker:
             needed = self._guard.level_for_stops(vehicle, ahead[:1] if vehicle.view.report.load else ahead)
             if vehicle.level < needed and not (vehicle.charged and vehicle.level > needed - CUSHION):
                 return self.charging.send(vehicle, None, needed + CUSHION, now)
-        return self._pathfinder.book(vehicle, stops[0], self._stops(vehicle, stops[0]), now)
+        wait = self._pathfinder.book(vehicle, stops[0], self._stops(vehicle, stops[0]), now)
+        return wait and self._charge_for(vehicle, None, wait)
 
     def _deliver(self, vehicle: RoutedVehicle, load: str, transport: Transport | None, now: float) -> Wait | None:
         """A load that the plan has no use for goes to the nearest dock, to free the vehicle."""
@@ -222,11 +227,12 @@ class ErrandBooker:
             return wait
         found = self._pathfinder.find(vehicle, errand, stops, now)
         time_left, guard = found.finish - now if found else 0.0, self._guard
-        if guard and self.charging and guard.must_charge_first(vehicle, errand, time_left, rules.SHARE_TO_GO_ON):
+        if guard and self.charging and guard.must_charge_first(vehicle, errand, time_left, SAFETY_FACTOR):
             needed = guard.level_for_stops(vehicle, [(errand.target, self._handling)])
             return self.charging.send(vehicle, None, max(needed, vehicle.level) + 2 * CUSHION, now)
         if not found:
-            return self._pathfinder.make_way(vehicle, errand, stops, now)
+            wait = self._pathfinder.make_way(vehicle, errand, stops, now)
+            return wait and self._charge_for(vehicle, None, wait)
         vehicle.book(found, errand)
         return None
 
@@ -239,7 +245,9 @@ class ErrandBooker:
             return
         vehicle.promised, worst = finish, None if vehicle.adrift else min(ANYWHERE, rank if is_late else rank - 1)
         found = self._pathfinder.find(vehicle, vehicle.errand, self._stops(vehicle, vehicle.errand), now, worst)
-        if found and (vehicle.adrift or not is_late or found.finish < finish - NOTABLE_GAIN):
+        if found and vehicle.adrift and self._pathfinder.is_a_waste(vehicle, found):
+            vehicle.adrift = False
+        elif found and (vehicle.adrift or not is_late or found.finish < finish - NOTABLE_GAIN):
             vehicle.book(found, vehicle.errand)
         vehicle.floor_seen = self._floor_now(vehicle)
 

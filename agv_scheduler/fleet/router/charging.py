@@ -41,12 +41,13 @@ class Charging:
         for *_, charger in self._options(vehicle, then, now):
             if not (wait := self._charger_is_free(vehicle, charger, now)):
                 point = self._site.point_of[charger]
-                vehicle.least_level = min(1.0, self._guard.level_for(vehicle, then, point) + CUSHION)
+                needed = self._guard.level_for(vehicle, then, point) + CUSHION
+                vehicle.least_level = min(1.0, max(needed, self._guard.level_to_come_back(vehicle, point)))
                 errand = Errand(charger, level=min(1.0, max(level, vehicle.least_level)))
                 stop = Stop(point, dwell=self._guard.charge_time(vehicle, errand))
                 wait = self._pathfinder.book(vehicle, errand, [stop], now)
             if not (wait and wait.remedy):
-                vehicle.wants_charger = charger if wait else ""
+                vehicle.wants_charger = charger if wait and wait.rule != "others_can_afford_it" else ""
                 break
         return wait
 

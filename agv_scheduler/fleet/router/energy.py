@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand
@@ -24,6 +26,7 @@ class EnergyGuard:
         self._site, self.battery, self._floor, self._timetable = site, battery, floor, floor.timetable
         self._all_chargers = [site.point_of[charger] for charger in site.shop.chargers]
         self._handling = site.shop.vehicle_model.handling_time
+        self._usual_step = float(np.median(site.network.graph.duration))
         self._escapes: dict[int, float] = {}
         self._known: object = None
 
@@ -55,7 +58,7 @@ class EnergyGuard:
 
     def allows(self, vehicle: RoutedVehicle, errand: Errand, delay: float = 0.0) -> bool:
         """`delay` is the time that the route loses to waits and detours."""
-        level = vehicle.level - delay * (self.battery.idle + self.battery.loaded) / 2
+        level = self._level_ahead(vehicle) - delay * (self.battery.idle + self.battery.loaded) / 2
         if level >= self.level_for(vehicle, errand):
             return True
         # Charging cannot help a full vehicle. It may take a transport that is possible only without the safety factor.
@@ -66,20 +69,20 @@ class EnergyGuard:
         in_reach = (charger for charger in self.chargers if self._time(vehicle.point, charger) < math.inf)
         return any(self._barely_allows(vehicle, errand, charger, NEARLY_FULL) for charger in in_reach)
 
-    def must_charge_first(self, vehicle: RoutedVehicle, errand: Errand, time_left: float, share: float) -> bool:
-        """Whether the rest of a transport, with all its waiting, would leave under this share of the reserve.
+    def must_charge_first(self, vehicle: RoutedVehicle, errand: Errand, time_left: float, factor: float) -> bool:
+        """Whether the rest of a transport, with all its waiting, would take more than the vehicle has.
 
-        It says no where heading for a charger would save nothing.
+        Driving counts `factor` times. It says no where heading for a charger would save nothing.
         """
         battery, start, target = self.battery, vehicle.point, self._site.point_of[errand.target]
         origin = start if vehicle.view.report.load else self._site.point_of[errand.origin]
         empty, loaded = self._time(start, origin), self._time(origin, target)
-        use = battery.empty * (empty + self._escape(target, start)) + battery.loaded * loaded
+        use = factor * (battery.empty * (empty + self._escape(target, start)) + battery.loaded * loaded)
         use += battery.idle * max(0.0, time_left - empty - loaded)
-        if vehicle.level - vehicle.drain * use >= share * battery.reserve + NOTABLE_SAVING:
+        if self._level_ahead(vehicle) - vehicle.drain * use >= battery.reserve / 4 + NOTABLE_SAVING:
             return False
         direct = (battery.loaded if vehicle.view.report.load else battery.empty) * self.time_to_charger(start)
-        return vehicle.level < NEARLY_FULL and direct + NOTABLE_SAVING < use
+        return vehicle.level < NEARLY_FULL and factor * direct + NOTABLE_SAVING < use
 
     def spare_after(self, vehicle: RoutedVehicle, found: Candidate, is_a_charge: bool) -> float:
         """The charge above half the reserve that this very route leaves, by the time the vehicle is at a charger."""
@@ -93,7 +96,21 @@ class EnergyGuard:
         escape = self._escape(end, end)
         use = battery.loaded * loaded + battery.empty * (driving - loaded + escape)
         waiting = battery.idle * float(steps["arrive"][-1] - steps["arrive"][0] - driving)
-        return vehicle.level - vehicle.drain * (SAFETY_FACTOR * use + waiting) - battery.reserve / 2
+        return self._level_ahead(vehicle) - vehicle.drain * (SAFETY_FACTOR * use + waiting) - battery.reserve / 2
+
+    def spare_after_its_route(self, vehicle: RoutedVehicle, stop_steps: Sequence[int], is_a_charge: bool) -> float:
+        """The same for the route that is booked, with its stops at these steps."""
+        first = self._timetable.released(vehicle.row) - self._timetable.reached(vehicle.row)
+        stops = np.array(stop_steps, np.int32) - self._timetable.released(vehicle.row)
+        booked = Candidate(self._timetable.remaining(vehicle.row)[first:], stops.clip(0))
+        return self.spare_after(vehicle, booked, is_a_charge)
+
+    def level_to_come_back(self, vehicle: RoutedVehicle, charger: int) -> float:
+        """What it takes to leave a charger for any parking place, and to return with half the reserve."""
+        places = self._floor.resting.offered(PARKING, charger)
+        rounds = (self._time(charger, place) + self._time(place, charger) for place in places)
+        longest = max((time for time in rounds if time < math.inf), default=0.0)
+        return self.battery.reserve / 2 + SAFETY_FACTOR * vehicle.drain * self.battery.empty * longest
 
     def strain(self, vehicle: RoutedVehicle) -> float:
         """The share of what it can spare that a second of driving takes."""
@@ -113,6 +130,12 @@ class EnergyGuard:
         there = self._time(vehicle.point, self._site.point_of[errand.target])
         gain = errand.level - vehicle.level + (self.battery.empty * there if there < math.inf else 0.0)
         return max(0.0, gain / self.battery.charge_rate)
+
+    def _level_ahead(self, vehicle: RoutedVehicle) -> float:
+        """At the end of its release, where every estimate starts."""
+        steps = self._timetable.released(vehicle.row) - self._timetable.reached(vehicle.row)
+        rate = self.battery.loaded if vehicle.view.report.load else self.battery.empty
+        return vehicle.level - vehicle.drain * rate * steps * self._usual_step
 
     def _barely_allows(self, vehicle: RoutedVehicle, errand: Errand, start: int, level: float) -> bool:
         use = self._use(start, errand, self._escape(self._site.point_of[errand.target], start))

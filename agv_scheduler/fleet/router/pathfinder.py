@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from agv_scheduler.fleet.router.energy import EnergyGuard
+from agv_scheduler.fleet.router.energy import NEARLY_FULL, EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Wait
@@ -18,6 +18,11 @@ SHUNT_PATIENCE = 2.0  # in which those in the way may find routes of their own
 NOTABLE_SPARE = 0.005  # state of charge
 REMEMBERED_JAMS = 100
 JAM_REMEDY = "Open a closed lane, or take a vehicle off the lanes and send vehicle_retired with removed."
+
+
+class _TooLowError(NoRouteError):
+    def __init__(self, wait: Wait) -> None:
+        self.wait = wait
 
 
 class Pathfinder:
@@ -42,6 +47,13 @@ class Pathfinder:
                 thriftiest, most_spare = found, spare
         return thriftiest if worst is None else None
 
+    def is_a_waste(self, vehicle: RoutedVehicle, found: Candidate) -> bool:
+        """Whether the battery cannot afford that route, and is better off with the one that is booked."""
+        is_a_charge = bool(vehicle.errand and not vehicle.errand.job)
+        if self._guard is None or (spare := self._guard.spare_after(vehicle, found, is_a_charge)) >= 0:
+            return False
+        return spare < _spare_as_booked(self._guard, vehicle) - NOTABLE_SPARE
+
     def book(self, vehicle: RoutedVehicle, errand: Errand, stops: Sequence[Stop], now: float) -> Wait | None:
         if found := self.find(vehicle, errand, stops, now):
             vehicle.book(found, errand)
@@ -64,6 +76,8 @@ class Pathfinder:
             try:
                 self._shunt(movable, errand, stops, now)
                 return None
+            except _TooLowError as error:
+                return error.wait
             except NoRouteError:
                 self._jams = dict.fromkeys([*list(self._jams)[-REMEMBERED_JAMS:], jam])
         others = ", ".join(other.name for other in movable[1:7])
@@ -107,6 +121,28 @@ class Pathfinder:
                         raise NoRouteError
                     steps += numbers
                     moved.add(move.vehicle)
+            self._require_charge(movable[0], errand, steps, [movable[number] for number in sorted(moved - {0})])
         movable[0].take(errand, steps)
         for number in moved:
             movable[number].changed = True
+
+    def _require_charge(
+        self, vehicle: RoutedVehicle, errand: Errand, steps: list[int], moved: list[RoutedVehicle]
+    ) -> None:
+        """It waits if the moves would take too much from a vehicle that could charge first."""
+        if (guard := self._guard) is None:
+            return
+        can_charge = vehicle.level < NEARLY_FULL and guard.time_to_charger(vehicle.point) < math.inf
+        if errand.job and can_charge and guard.spare_after_its_route(vehicle, steps, False) < 0:
+            raise _TooLowError(Wait("battery_lasts", "its battery would not last through making way"))
+        for other in moved:
+            least = 0.0 if errand.job or other.errand else -guard.battery.reserve / 2
+            is_low = errand.job and self._floor.dead_chargers and guard.is_low(other)
+            if (other.errand or other.wants_charger or is_low) and _spare_as_booked(guard, other) < least:
+                why = f"{other.name} is in its way, and must charge first"
+                raise _TooLowError(Wait("others_can_afford_it", why, other.name))
+
+
+def _spare_as_booked(guard: EnergyGuard, vehicle: RoutedVehicle) -> float:
+    is_a_charge = bool(vehicle.errand and not vehicle.errand.job)
+    return guard.spare_after_its_route(vehicle, [action.step for action in vehicle.actions], is_a_charge)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from agv_scheduler.fleet.router.agenda import Agenda
-from agv_scheduler.fleet.router.energy import EnergyGuard
+from agv_scheduler.fleet.router.energy import NEARLY_FULL, EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.workshop import Readiness, Workshop
@@ -19,9 +19,6 @@ EARLY_FROM_REST = 3.0  # how much too early a vehicle may set out for a pick
 EARLY_ON_THE_MOVE = 10.0
 DOCK_PATIENCE = 25.0  # the longest forecast wait at a dock before the vehicle leaves it to others
 QUEUE_PATIENCE = 20.0  # rather than stand on the lanes for longer, a parked vehicle sets out later
-
-# The shares of the reserve that must be left at a charger, for a transport that is under way to be booked or kept.
-SHARE_TO_GO_ON, SHARE_TO_KEEP = 0.5, 0.25
 
 
 @dataclass
@@ -118,7 +115,10 @@ def battery_lasts(scene: Scene, routed: tuple[Offer, Candidate]) -> Wait | None:
     origin, target = point_of[offer.errand.origin], point_of[offer.errand.target]
     unhindered = leave + timetable.driving_time(start, [origin]) + timetable.driving_time(origin, [target])
     delay = found.finish - max(unhindered + 2 * scene.site.shop.vehicle_model.handling_time, offer.ready.time)
-    if scene.guard is None or scene.guard.allows(offer.vehicle, offer.errand, delay):
+    if (guard := scene.guard) is None:
+        return None
+    spare, is_allowed = guard.spare_after(offer.vehicle, found, False), guard.allows(offer.vehicle, offer.errand, delay)
+    if spare >= guard.battery.reserve / 2 or (is_allowed and (spare >= 0 or offer.vehicle.level >= NEARLY_FULL)):
         return None
     return Wait("battery_lasts", f"its battery would not last through the traffic to {offer.errand.target}")
 
@@ -147,7 +147,7 @@ def plan_still_wants_it(scene: Scene, offer: Offer) -> Wait | None:
 
 def battery_outlasts_the_wait(scene: Scene, offer: Offer) -> Wait | None:
     vehicle, guard = offer.vehicle, scene.guard
-    if guard and guard.must_charge_first(vehicle, offer.errand, vehicle.finish() - scene.state.time, SHARE_TO_KEEP):
+    if guard and guard.must_charge_first(vehicle, offer.errand, vehicle.finish() - scene.state.time, 1.0):
         return Wait("battery_outlasts_the_wait", f"its battery would not last until it is at {offer.errand.target}")
     return None
 

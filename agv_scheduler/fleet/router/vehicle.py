@@ -118,7 +118,8 @@ class RoutedVehicle:
         standing, is_held = self.standing, bool(view.hold or self.paused)
         self.motion.observe(view, not (standing or is_held), now)
         if self.gauge and view.charge is not None:
-            self.gauge.update(view.charge, self._activity(self.timetable.reached(self.row) > before, now), now)
+            activity = self._activity(self.timetable.reached(self.row) > before, now)
+            self.gauge.update(view.charge, activity, now, is_fresh=not view.gap)
             self.level, self.drain = self.gauge.level, self.gauge.drain
         if is_held or not (standing and self.committed) or now < self.ready_since:
             self.ready_since = now
@@ -242,7 +243,7 @@ class RoutedVehicle:
     def _activity(self, has_advanced: bool, now: float) -> Activity:
         if self.is_charging:
             return "unknown" if has_advanced else "charging"
-        if self.view.hold or self.view.gap:
+        if self.view.hold:
             return "unknown"
         if has_advanced or (self.motion.arc is not None and self.motion.overdue(now) < STANDSTILL):
             return "loaded" if self.view.report.load else "empty"
