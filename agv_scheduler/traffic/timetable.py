@@ -180,6 +180,8 @@ class Timetable:
         direct: bool = False,
     ) -> Candidate | None:
         """`start` is a point, a time and a heading. If it is `held`, no other vehicle may come there first."""
+        if not math.isfinite(start[1] + sum(stop.not_before + stop.dwell for stop in stops)):
+            return None  # The search would never end.
         graph, index = self.network.graph, self._claims()
         if not self._space_fits and (needed := search.most_windows(graph, index)) > len(self._space.windows):
             self._space = self._workspace(2 * needed)

@@ -57,6 +57,13 @@ def test_a_slow_lane_is_weighed_against_a_detour(limit, arrival):
     assert floor.send(0, "b").finish == pytest.approx(arrival)
 
 
+@pytest.mark.parametrize("time", [math.inf, math.nan])
+def test_a_search_that_starts_or_stops_at_no_finite_time_finds_nothing(time):
+    floor = Floor(SQUARE, ["a b", "b c"], ["a"])
+    assert floor.table.find_from(0, (floor.point["a"], time, 0.0), [], [floor.point["c"]]) is None
+    assert floor.send(0, "c", [Stop(floor.point["b"], time)]) is None
+
+
 def test_turning_and_handling_take_time():
     floor = Floor(SQUARE, ["a b", "b c"], ["a"], VehicleModel(1.0, 0.3, turn_rate=math.pi / 4))
     found = floor.send(0, "c", [Stop(floor.point["b"], not_before=7, dwell=3)])

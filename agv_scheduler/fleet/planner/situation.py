@@ -213,6 +213,8 @@ class _Assessor:
 
     def _with_vehicle(self, job: OpenJob, vehicle: str, outlook: VehicleOutlook, on_board: bool) -> OpenJob | None:
         errand = outlook.errand if outlook.errand and outlook.errand.job == job.id else None
+        if errand and self._site.network.times_to([self._points[errand.target]], self._shut)[outlook.point] == math.inf:
+            errand = None  # Only its pick is left of it.
         choices = self._usable(job.operations[0], self._served) if job.operations else {}
         if errand and errand.index == job.done and (on_board or job.place == errand.origin):
             there = self._usable(choices, {errand.target})

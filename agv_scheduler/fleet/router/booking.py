@@ -3,7 +3,7 @@
 from agv_scheduler.fleet.router import rules
 from agv_scheduler.fleet.router.agenda import Agenda
 from agv_scheduler.fleet.router.charging import Charging
-from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, EnergyGuard
+from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, UNPLANNED_LEVEL, EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.rules import Offer, Scene, first_objection
@@ -107,6 +107,10 @@ class ErrandBooker:
     def _start_next(self, vehicle: RoutedVehicle, now: float) -> Wait | None:
         """Book the vehicle's next errand, or say what it waits for."""
         state = self._scene.state
+        if vehicle.must_charge and self.charging:
+            wait = self.charging.send(vehicle, None, max(UNPLANNED_LEVEL, vehicle.level + CUSHION), now)
+            vehicle.must_charge = bool(vehicle.wants_charger)
+            return wait
         if stops := self._guide.errands(vehicle, state):
             return self._continue_tour(vehicle, stops, now)
         transport = self.agenda.next_for(vehicle, state)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from agv_scheduler.fleet.router.energy import NEARLY_FULL, EnergyGuard
+from agv_scheduler.fleet.router.energy import NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Wait
@@ -137,8 +137,11 @@ class Pathfinder:
             raise _TooLowError(Wait("battery_lasts", "its battery would not last through making way"))
         for other in moved:
             least = 0.0 if errand.job or other.errand else -guard.battery.reserve / 2
+            can_charge = other.level < UNPLANNED_LEVEL and guard.time_to_charger(other.point) < math.inf
+            can_charge &= not (other.wait and other.wait.remedy)
             is_low = errand.job and self._floor.dead_chargers and guard.is_low(other)
-            if (other.errand or other.wants_charger or is_low) and _spare_as_booked(guard, other) < least:
+            if (other.errand or other.wants_charger or can_charge or is_low) and _spare_as_booked(guard, other) < least:
+                other.must_charge = not other.errand
                 why = f"{other.name} is in its way, and must charge first"
                 raise _TooLowError(Wait("others_can_afford_it", why, other.name))
 

@@ -45,6 +45,7 @@ class RoutedVehicle:
         self.search_at = -math.inf
         self.floor_seen: object = None  # when it last looked for a better place to rest
         self.charged, self.wants_charger = False, ""
+        self.must_charge = False  # so that it can afford to make way
         self.least_level = 0.0  # what its next transport needs; a charge ends sooner only to save another vehicle
         self.adrift = True  # its route does not lead straight to a resting place, and has no other use
         self.changed = True
@@ -181,7 +182,7 @@ class RoutedVehicle:
         elif errand:
             kinds = ["charge"] if not errand.job else ["drop"] if self.view.report.load else ["pick", "drop"]
         if errand:
-            self.wait, self.wants_charger = None, ""
+            self.wait, self.wants_charger, self.must_charge = None, "", False
         self.charged = not errand.job if errand else self.charged
         details = (errand.job, errand.level, errand.pieces, errand.duration) if errand else ("", 0.0, 0.0, 0.0)
         stops = zip(kinds, steps, strict=True)
