@@ -11,11 +11,11 @@ from support import SHARED, needs_shared
 
 # Plants with batteries that last minutes, on which turning, dodging and making way decide whether one runs flat.
 TIGHT = (78, 542, 733, 2832, 11473, 11580, 16802, 35051, 35217, 36459, 37724, 100609, 200325)
-CUT_OFF_IN_A_PICK = 200332
+CUT_OFF_IN_A_PICK, QUICK_WITH_LATE_POSES = 200332, 301771
 
 
 @needs_shared
-@pytest.mark.parametrize("seed", [*range(40), *TIGHT, CUT_OFF_IN_A_PICK])
+@pytest.mark.parametrize("seed", [*range(40), *TIGHT, CUT_OFF_IN_A_PICK, QUICK_WITH_LATE_POSES])
 def test_all_that_is_possible_on_an_irregular_plant_is_done_safely(seed):
     assert soak(SHARED / "tools", seed).fault == ""
 

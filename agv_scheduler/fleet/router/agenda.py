@@ -20,7 +20,7 @@ class Agenda:
         self._planned: dict[tuple[str, int], Transport] = {}
         self._charges: dict[Transport, Charge] = {}
         self._refused: dict[Way, dict[str, Wait]] = {}
-        self._refused_at: dict[Way, float] = {}
+        self._refused_at: dict[Way, PlantState] = {}
 
     def follow(self, schedule: Schedule) -> None:
         self._queues, self._charges = defaultdict(deque), {}
@@ -65,15 +65,16 @@ class Agenda:
                 return vehicle
         return None
 
-    def refuse(self, vehicle: RoutedVehicle, errand: Errand, wait: Wait, now: float) -> None:
+    def refuse(self, vehicle: RoutedVehicle, errand: Errand, wait: Wait, state: PlantState) -> None:
         way = errand.job, errand.origin, errand.target
         self._refused.setdefault(way, {})[vehicle.name] = wait
-        self._refused_at.setdefault(way, now)
+        self._refused_at.setdefault(way, state)
 
     def forget_refusals(self, state: PlantState, everything: bool) -> None:
-        for way, since in list(self._refused_at.items()):
-            job = state.jobs.get(way[0])
-            if everything or not job or job.node != way[1] or state.time - since > REFUSAL_LIFETIME:
+        """A refusal holds until the obstacles change, or for a while after which other work has moved vehicles."""
+        for way, then in list(self._refused_at.items()):
+            job, is_old = state.jobs.get(way[0]), state.time - then.time > REFUSAL_LIFETIME
+            if everything or not job or job.node != way[1] or (is_old and state.jobs != then.jobs):
                 del self._refused[way], self._refused_at[way]
 
     def refusers(self, job: str) -> dict[str, Wait]:

@@ -157,7 +157,7 @@ class ErrandBooker:
         """Leave a job that lies ready to the others, if this vehicle's wait would not end by itself."""
         job = self._scene.state.jobs.get(errand.job)
         if wait.remedy and job and job.done == errand.index and not job.machine:
-            self.agenda.refuse(vehicle, errand, wait, self._scene.state.time)
+            self.agenda.refuse(vehicle, errand, wait, self._scene.state)
         return wait
 
     def _idle(self, vehicle: RoutedVehicle, wait: Wait) -> Wait | None:

@@ -1,6 +1,7 @@
 """One vehicle's errand, its actions and its progress, on top of its row in the timetable."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from agv_scheduler.traffic.candidate import Candidate, stop_end
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.timetable import Timetable
 
+REMEMBERED_ROUTES = 20
 RETIMING = 1.0  # seconds by which the forecast must shift, before the steps that are sent get new times
 STANDSTILL = 3.0  # seconds without moving, after which a vehicle is expected to stay as long again
 
@@ -57,6 +59,7 @@ class RoutedVehicle:
         self.paused = False
         self._steps: tuple[Step, ...] = ()
         self._steps_version = -1
+        self.told: deque[tuple[Step, ...]] = deque(maxlen=REMEMBERED_ROUTES)  # the released steps of its last routes
 
     def record(self) -> VehicleRecord:
         steps = self.timetable.reached(self.row), self.timetable.released(self.row)
@@ -215,6 +218,7 @@ class RoutedVehicle:
         self._steps = self._steps[reached - self._steps[0].number :]
         self.revision, self.changed = self.revision + 1, False
         released = timetable.released(self.row)
+        self.told.append(self._steps[: released - reached + 1])
         return Route(self.name, self.revision, released, self._steps, tuple(self.actions), self.restart, self.paused)
 
     def outlook(self, now: float, waits_for: str) -> VehicleOutlook:

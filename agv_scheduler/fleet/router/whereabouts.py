@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
-from itertools import pairwise
+from itertools import chain, pairwise
 from statistics import median
 
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
+from agv_scheduler.model.commands import Step
 from agv_scheduler.model.lane_map import distance_to_leg
 from agv_scheduler.model.state import Pose
 from agv_scheduler.traffic.site import Site
@@ -33,12 +34,15 @@ class Whereabouts:
         self._vehicle, self._network, self._margin = vehicle, site.network, site.shop.vehicle_model.margin
         self.strayed_to: Spot | None = None
         self._stretches: deque[list[Spot]] = deque(maxlen=POSE_LAG)
+        self._told: deque[list[tuple[Step, ...]]] = deque(maxlen=POSE_LAG)  # It may have driven these between checks.
         self._distances: deque[float] = deque([0.0] * SAMPLES, maxlen=SAMPLES)
         self._poses_at_rest: deque[Pose] = deque(maxlen=SAMPLES)
 
     def check(self) -> None:
         vehicle, pose = self._vehicle, self._vehicle.view.pose
         self._stretches.append(vehicle.released_stretch())
+        self._told.append([*vehicle.told])
+        vehicle.told.clear()
         if not vehicle.standing or self._stretches[0] != self._stretches[-1]:
             self._poses_at_rest.clear()
         if pose is None or vehicle.view.gap or vehicle.view.hold == "silent":
@@ -60,8 +64,9 @@ class Whereabouts:
         spot, held = (pose.x, pose.y), self._stretches[-1]
         if (distance := distance_to_leg(spot, held[0], held[min(1, len(held) - 1)])) <= OFF_ROUTE:
             return distance
-        passed = [point for stretch in self._stretches for point in stretch]
-        return min((distance_to_leg(spot, *leg) for leg in pairwise(passed)), default=distance)
+        told = ([(step.x, step.y) for step in steps] for routes in self._told for steps in routes)
+        legs = (leg for stretch in chain(self._stretches, told) for leg in pairwise([*stretch, stretch[-1]]))
+        return min(distance_to_leg(spot, *leg) for leg in legs)
 
     def _stands_in_the_way(self, pose: Pose) -> bool:
         """It is near its point, but so far off that a passing vehicle could touch it."""
