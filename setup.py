@@ -45,6 +45,7 @@ setup(
         "pyyaml>=6",
         "tornado>=6.2",
         "tqdm>=4.60",
+        "tzdata",
     ],
     extras_require={
         "ros": ROS,

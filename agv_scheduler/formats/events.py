@@ -4,15 +4,17 @@ import json
 import re
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from agv_scheduler.formats.document import Document, parse_json, read_document, truth
+from agv_scheduler.formats.machine_keys import parse_moment
 from agv_scheduler.formats.order_sheets import StationCall, read_station_calls
 from agv_scheduler.formats.schema import conform
-from agv_scheduler.formats.shop_file import parse_job
+from agv_scheduler.formats.shop_file import job_data, parse_job
 from agv_scheduler.model import limits
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.shop import Shop
@@ -56,8 +58,12 @@ def parse_script(document: Document, shop: Shop | None) -> list[Event]:
             event = parse_event(
                 {"id": f"script-{number + 1}-{zlib.crc32(repr(data).encode()):08x}"} | body, ("events", number)
             )
-            events.append(replace(event, at=float(data["at"])))
+            at = parse_moment(data["at"], ("events", number, "at"))
+            events.append(
+                replace(event, dates={**event.dates, "at": at}) if isinstance(at, str) else replace(event, at=at)
+            )
         if shop:
+            events = [_timed(event, shop.clock, ("events", number)) for number, event in enumerate(events)]
             _check_script(events, shop)
         return sorted(events, key=lambda event: event.at)
 
@@ -87,9 +93,10 @@ def salvage_id(text: str) -> str | None:
 
 def encode_event(event: Event) -> str:
     data: dict[str, Any] = {"id": event.id, "type": event.type, **event.changes}
+    data |= {key: date for key, date in event.dates.items() if key != "at"}
     if event.subject:
-        data[_subject_key(event.type)] = asdict(event.job) if event.job else event.subject
-    data |= {key: value for key in ("lane", "node", "removed") if (value := getattr(event, key))}
+        data[_subject_key(event.type)] = job_data(event.job) if event.job else event.subject
+    data |= {key: value for key in ("lane", "node", "removed", "model") if (value := getattr(event, key))}
     if event.type == "vehicle_stalled":
         data["duration"] = event.duration
     return json.dumps(data)
@@ -99,6 +106,7 @@ def parse_event(data: Any, path: KeyPath) -> Event:
     conform(data, "event-1", path)
     kind = str(data["type"])
     job = parse_job(data["job"], (*path, "job")) if kind == "job_added" else None
+    given = {key: data[key] and parse_moment(data[key], (*path, key)) for key in NUMBERS if key in data}
     event = Event(
         id=str(data["id"]),
         type=kind,
@@ -108,12 +116,21 @@ def parse_event(data: Any, path: KeyPath) -> Event:
         node=str(data.get("node", "")),
         duration=float(data.get("duration", 0)),
         removed=truth(data.get("removed", False)),
-        changes={key: None if data[key] is None else float(data[key]) for key in NUMBERS if key in data},
+        changes={key: None if own is None else float(own) for key, own in given.items() if not isinstance(own, str)},
+        model=str(data.get("model", "")),
+        dates={key: own for key, own in given.items() if isinstance(own, str)},
     )
     require_within(max(len(event.id), len(event.subject)), limits.NAME_CHARACTERS, "characters in a name", path)
-    if kind == "job_changed" and not event.changes:
+    if kind == "job_changed" and not given:
         raise InputError("give a priority or a due time", path)
     return event
+
+
+def _timed(event: Event, clock: Clock, path: KeyPath) -> Event:
+    """Only `at` needs the shop's start. The other dates are read on the plant's clock, when the event comes."""
+    if "at" in event.dates and clock.seconds(event.dates["at"], (*path, "at")) < 0:
+        raise InputError(f"this is before the shop's start, {clock.show(0)}", (*path, "at"))
+    return event.on(clock, path) if clock.origin is not None else event
 
 
 def _subject_key(event_type: str) -> str:

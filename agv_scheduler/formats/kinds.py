@@ -12,7 +12,7 @@ Kind = Literal["shop", "map", "events", "benchmark", "sheet"]
 
 _TELLING_KEYS: dict[Kind, set[str]] = {
     "map": {"nodes", "lanes", "stations", *FOREIGN},
-    "shop": {"map", "source", "vehicle_model"},
+    "shop": {"map", "source", "vehicle_model", "vehicle_models"},
     "events": {"events"},
     "benchmark": {"travel"},
 }

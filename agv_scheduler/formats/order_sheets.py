@@ -122,7 +122,13 @@ def _job(rows: list[Row], machines: Collection[str] | None) -> Job:
             value = row.optional(key, 1e-9 if key == "priority" else 0.0)
             if value is not None and numbers.setdefault(key, value) != value:
                 raise row.error(key, f"is {value:g} here, but {numbers[key]:g} in an earlier row of this job")
-    job = Job(rows[0].text("job"), tuple(operations[number] for number in sorted(operations)), **numbers)
+    job = Job(
+        rows[0].text("job"),
+        tuple(operations[number] for number in sorted(operations)),
+        numbers.get("release", 0.0),
+        numbers.get("due"),
+        numbers.get("priority"),
+    )
     try:
         job.check_against({name for choices in job.operations for name in choices}, ())
         job.check_times(0.0, ())

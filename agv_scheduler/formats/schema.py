@@ -53,6 +53,7 @@ def _validator(schema: str) -> Any:
     types = Draft202012Validator.TYPE_CHECKER.redefine_many(
         {
             "number": _is_number,
+            "integer": lambda _, value: _is_number(_, value) and value == int(value),
             "string": _is_name,
             "boolean": lambda _, value: isinstance(value, bool | Switch),
         }
@@ -78,6 +79,7 @@ def _explain(error: Any) -> tuple[str, KeyPath]:
         return f"the key {next(key for key in limit if key not in value)!r} is missing", ()
     if rule == "type":
         wanted = " or ".join(_TYPE_WORDS[name] for name in ([limit] if isinstance(limit, str) else limit))
+        wanted = wanted.replace("a number or a name", "seconds or a date")
         return f"expected {wanted}, found {found}", ()
     if rule in _BOUND_WORDS:
         return f"must be {_BOUND_WORDS[rule]} {limit}, found {found}", ()

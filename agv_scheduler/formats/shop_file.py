@@ -1,21 +1,27 @@
 """Shop files."""
 
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from agv_scheduler.formats.document import Document, Numeral, Switch, truth
+from agv_scheduler.formats.machine_keys import parse_clock, parse_machine_rules, parse_moment
 from agv_scheduler.formats.maps.collector import Choice
-from agv_scheduler.formats.maps.files import open_map, parse_map
+from agv_scheduler.formats.maps.files import open_map, parse_access, parse_map
 from agv_scheduler.formats.order_sheets import read_orders
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.model import limits
+from agv_scheduler.model.access import DEFAULT_MODEL, Access
 from agv_scheduler.model.costs import Costs, MachineCosts, Weights
 from agv_scheduler.model.delivery import Delivery, DeliveryRules
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.links import Broker, Link
 from agv_scheduler.model.shop import SECONDS_PER_HOUR, Battery, Job, Shop, Vehicle, VehicleModel
+from agv_scheduler.model.vehicles import Rectangle
+
+JOB_NUMBERS = ("release", "due", "priority")
+JOB_NAMES = {"from": "origin", "to": "target", "family": "family"}
 
 Record = TypeVar("Record")
 
@@ -34,28 +40,31 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
         conform(data, "shop-1")
         require_within(len(data.get("jobs") or ()), limits.OPEN_JOBS, "jobs", ("jobs",))
         choice = Choice(str(data.get("map_level", "")), str(data.get("map_graph", "")))
-        lane_map, model = parse_map(open_map(_file(document, "map")), choice), _vehicle_model(data["vehicle_model"])
+        lane_map, models = parse_map(open_map(_file(document, "map")), choice), _vehicle_models(data)
+        model, machines = next(iter(models.values())), data.get("machines") or {}
+        rules = parse_machine_rules(data)
         jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())]
         notes = [f"{data['map']}: {note}" for note in lane_map.notes]
         for sheet in filter(None, [str(_file(document, "orders")) if "orders" in data else "", extras.orders]):
-            more, remarks = read_orders(Path(sheet), data["machines"])
+            more, remarks = read_orders(
+                Path(sheet), [*machines, *{own.group: None for own in rules.values() if own.group}]
+            )
             if twice := {job.id for job in jobs} & {job.id for job in more}:
                 raise InputError(f"there already is a job {min(twice)!r}", ("job",), str(sheet))
             jobs, notes = jobs + more, notes + remarks
-        link = _link(Link(), data)
-        return Shop(
+        link, has_batteries = _link(Link(), data), any(each.battery for each in models.values())
+        chargers = _chargers(data.get("chargers", lane_map.chargers if has_batteries else ()) or ())
+        docks = {_node(lane_map, node): own for node, own in (data.get("docks") or {}).items()}
+        shop = Shop(
             lane_map=lane_map,
-            source=_node(lane_map, data["source"]),
+            source=_node(lane_map, data.get("source", "")),
             sink=None if data.get("sink") is None else _node(lane_map, data["sink"]),
-            machines={name: _node(lane_map, machine["node"]) for name, machine in data["machines"].items()},
-            chargers=tuple(map(str, data.get("chargers", lane_map.chargers if model.battery else ()) or ())),
+            machines={name: _node(lane_map, machine["node"]) for name, machine in machines.items()},
+            chargers=tuple(node for node, _ in chargers),
             parking=tuple(map(str, data.get("parking", lane_map.parking) or ())),
             vehicle_model=model,
-            vehicles={
-                name: Vehicle(_node(lane_map, own["start"]), float(own.get("charge", 1)), _link(link, own))
-                for name, own in data["vehicles"].items()
-            },
-            jobs=tuple(jobs),
+            vehicles={name: _vehicle(own, lane_map, link) for name, own in data["vehicles"].items()},
+            jobs=(),
             name=str(data.get("name") or document.path.stem),
             costs=_costs(data, model.battery),
             weights=weights or (Weights(**_numbers(data["weights"])) if "weights" in data else None),
@@ -63,16 +72,34 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
             default_link=link,
             broker=_broker(data.get("broker", {}), document.path.parent),
             notes=tuple(notes),
+            clock=parse_clock(data),
+            machine_rules=rules,
+            places={node: int(own["places"]) for node, own in docks.items()},
+            stores=tuple(_node(lane_map, node) for node in data.get("stores") or ()),
+            vehicle_models={name: own for name, own in models.items() if name != DEFAULT_MODEL},
+            charger_access={node: access for node, access in chargers if access},
         )
+        return replace(shop, jobs=tuple(map(shop.spelt_out, jobs)))
 
 
 def parse_job(data: Any, path: KeyPath) -> Job:
     if isinstance(data, dict) and isinstance(data.get("operations"), list):
         require_within(len(data["operations"]), limits.OPERATIONS_PER_JOB, "operations", (*path, "operations"))
     conform(data, "job-1", path)
-    operations = tuple({machine: float(time) for machine, time in choices.items()} for choices in data["operations"])
-    numbers = {key: float(data[key]) for key in ("release", "due", "priority") if data.get(key) is not None}
-    return Job(str(data["id"]), operations, **numbers)
+    if not (data.get("operations") or "from" in data or "to" in data):
+        raise InputError("give its `operations`, or a `from` or `to` for a plain transport", path)
+    operations = tuple({name: float(time) for name, time in own.items()} for own in data.get("operations") or ())
+    given = {key: parse_moment(data[key], (*path, key)) for key in JOB_NUMBERS if data.get(key) is not None}
+    values: Any = {f"{key}_date" if isinstance(value, str) else key: value for key, value in given.items()}
+    values |= {name: str(data[key]) for key, name in JOB_NAMES.items() if data.get(key) is not None}
+    return Job(str(data["id"]), operations, access=parse_access(data), **values)
+
+
+def job_data(job: Job) -> dict[str, Any]:
+    """What `parse_job` reads. A job's text is part of an event's checksum, so keys that are not used stay out."""
+    times = {"release": job.release_date or job.release, "due": job.due_date or job.due, "priority": job.priority}
+    extras = {key: getattr(job, name) for key, name in JOB_NAMES.items()} | asdict(job.access)
+    return {"id": job.id, "operations": job.operations, **times} | {key: own for key, own in extras.items() if own}
 
 
 def parse_weights(text: str) -> Weights:
@@ -95,23 +122,52 @@ def _file(document: Document, key: str) -> Path:
 
 
 def _node(lane_map: LaneMap, name: Any) -> str:
-    """A station of the map stands for its node."""
-    return str(name) if str(name) in lane_map.nodes else lane_map.stations.get(str(name), str(name))
+    return lane_map.node_for(str(name))
 
 
 def _numbers(data: Any) -> dict[str, float]:
     return {key: float(value) for key, value in data.items() if isinstance(value, int | float)}
 
 
-def _vehicle_model(data: Any) -> VehicleModel:
+def _chargers(data: Any) -> list[tuple[str, Access]]:
+    return [(str(own["node"]), parse_access(own)) if isinstance(own, dict) else (str(own), Access()) for own in data]
+
+
+def _vehicle(data: Any, lane_map: LaneMap, link: Link) -> Vehicle:
+    model = str(data.get("model", DEFAULT_MODEL))
+    return Vehicle(_node(lane_map, data["start"]), float(data.get("charge", 1)), _link(link, data), model)
+
+
+def _vehicle_models(data: Any) -> dict[str, VehicleModel]:
+    """The default comes first. A shop without one takes its first model for it, for vehicles that are added."""
+    models = {
+        name: _vehicle_model(own, ("vehicle_models", name)) for name, own in data.get("vehicle_models", {}).items()
+    }
+    if "vehicle_model" in data:
+        if DEFAULT_MODEL in models:
+            raise InputError("`vehicle_model` has this name already", ("vehicle_models", DEFAULT_MODEL))
+        models[DEFAULT_MODEL] = _vehicle_model(data["vehicle_model"], ("vehicle_model",))
+    if not models:
+        raise InputError("the key 'vehicle_model' is missing")
+    for name, own in data["vehicles"].items():
+        if "model" not in own and DEFAULT_MODEL not in models:
+            raise InputError("the shop has no `vehicle_model`, so the vehicle needs a `model`", ("vehicles", name))
+    return dict(sorted(models.items(), key=lambda item: item[0] != DEFAULT_MODEL))
+
+
+def _vehicle_model(data: Any, path: KeyPath) -> VehicleModel:
     battery = Battery.from_watts(**_numbers(data["battery"])) if data.get("battery") else None
-    return VehicleModel(**_numbers(data), battery=battery)
+    if ("radius" in data) == ("rectangle" in data):
+        raise InputError("give its footprint as either a `radius` or a `rectangle`", path)
+    rectangle = Rectangle(**_numbers(data["rectangle"])) if "rectangle" in data else None
+    numbers = _numbers(data) | ({"radius": rectangle.radius} if rectangle else {})
+    return VehicleModel(**numbers, battery=battery, rectangle=rectangle)
 
 
 def _costs(data: Any, battery: Battery | None) -> Costs:
     """The vehicles' power defaults to their battery's."""
     driving = {key: getattr(battery, key) * SECONDS_PER_HOUR for key in ("loaded", "empty")} if battery else {}
-    machines = {name: _changed(MachineCosts(), own) for name, own in data["machines"].items()}
+    machines = {name: _changed(MachineCosts(), own) for name, own in (data.get("machines") or {}).items()}
     return Costs(machines, **driving | _numbers(data.get("power", {})))
 
 

@@ -58,7 +58,17 @@ def decode_record(kind: type[Message], text: str | bytes) -> Message:
 
 
 def _as_mapping(value: object) -> dict[str, Any]:
-    return {key: getattr(value, name) for name, key in _keys(typing.cast(Any, type(value)))}
+    kind = typing.cast(Any, type(value))
+    data = {key: getattr(value, name) for name, key in _keys(kind)}
+    for key, default in _optional(kind):
+        if data[key] == default:
+            del data[key]
+    return data
+
+
+@cache
+def _optional(kind: Any) -> list[tuple[str, object]]:
+    return [(field.name, field.default) for field in dataclasses.fields(kind) if field.metadata.get("optional")]
 
 
 @cache

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.jobs import OPTIONAL
 
 ActionType = Literal["pick", "drop", "unload", "charge"]
 
@@ -75,13 +76,17 @@ class ActionResult:
 
 @dataclass(frozen=True)
 class MachineCommand:
-    """A machine ignores a command whose id is not above that of its last one."""
+    """A machine ignores a command whose id is not above that of its last one.
+
+    With `setup`, it changes over to that family and needs no part; `job` is then only a label to report back.
+    """
 
     id: int
     machine: str
     job: str
     index: int
     duration: float
+    setup: str = field(default="", metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)

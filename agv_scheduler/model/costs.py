@@ -45,7 +45,7 @@ class Prices:
     carrying: float = 0.0
 
     def of(self, schedule: Schedule) -> float:
-        work = sum(self.machines.get(op.machine, 0.0) * (op.end - op.start) for op in schedule.operations)
+        work = sum(self.machines.get(op.machine, 0.0) * op.duration for op in schedule.operations)
         return work + self.carrying * sum(transport.dropoff - transport.pickup for transport in schedule.transports)
 
 

@@ -1,8 +1,10 @@
 """What can happen to a running plant."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from agv_scheduler.model.access import DEFAULT_MODEL
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.errors import InputError, KeyPath, require_known
 from agv_scheduler.model.shop import Job, Shop
 
@@ -11,7 +13,10 @@ PHYSICAL = ("machine_down", "machine_up", "vehicle_down", "vehicle_up", "vehicle
 
 @dataclass(frozen=True)
 class Event:
-    """`subject` names the machine, vehicle, job or station; `at` is the time of a scripted event."""
+    """`subject` names the machine, vehicle, job or station; `at` is the time of a scripted event.
+
+    `dates` holds the times that were given as dates, by their key. They stand for seconds once on a clock.
+    """
 
     id: str
     type: str
@@ -23,6 +28,13 @@ class Event:
     removed: bool = False
     changes: Mapping[str, float | None] = field(default_factory=dict)
     at: float = 0.0
+    model: str = ""
+    dates: Mapping[str, str] = field(default_factory=dict)
+
+    def on(self, clock: Clock, path: KeyPath = ()) -> "Event":
+        times = {key: clock.seconds(date, (*path, key)) for key, date in self.dates.items()}
+        at, job = times.pop("at", self.at), self.job and self.job.on(clock, (*path, "job"))
+        return replace(self, at=max(0.0, at), job=job, changes={**self.changes, **times})
 
     @property
     def is_physical(self) -> bool:
@@ -42,6 +54,7 @@ class Event:
             require_known("machine", self.subject, shop.machines, (*path, "machine"))
         if self.type == "vehicle_added":
             require_known("node", self.node, shop.lane_map.nodes, (*path, "node"))
+            require_known("vehicle model", self.model or DEFAULT_MODEL, shop.models, (*path, "model"))
         elif self.type.startswith("vehicle_"):
             require_known("vehicle", self.subject, vehicles, (*path, "vehicle"))
         if self.type == "job_recovered":
@@ -51,7 +64,7 @@ class Event:
                 raise InputError("this shop has no `delivery` section", (*path, "station"))
             require_known("station", self.subject, shop.delivery.stations, (*path, "station"))
         if self.job:
-            self.job.check_against(shop.machines, (*path, "job"))
+            shop.check_job(self.job, vehicles, (*path, "job"))
         if self.lane and not shop.lane_map.lanes_between(*self.lane):
             raise InputError(f"no lane joins {self.lane[0]!r} and {self.lane[1]!r}", (*path, "lane"))
 

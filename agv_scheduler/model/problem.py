@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agv_scheduler.model.access import DEFAULT_MODEL
+from agv_scheduler.model.calendars import ALWAYS, WorkingHours
 from agv_scheduler.model.costs import FREE, Costs, Prices, Weights
 from agv_scheduler.model.errors import InputError, require_known
+from agv_scheduler.model.machines import SetUpTimes
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.model.shop import Battery, Job
 
@@ -18,26 +22,59 @@ OBJECTIVES: tuple[Objective, ...] = ("makespan", "exit-time", "tardiness")
 
 @dataclass(frozen=True)
 class Station:
-    """A machine or a charger: where it is, and when it is next free."""
+    """A machine or a charger: where it is, and when it is next free.
+
+    A machine's last operation was of `family`, and since then it may have been `prepared` for another.
+    """
 
     place: str
     free_at: float = 0.0
+    hours: WorkingHours = ALWAYS
+    set_up: SetUpTimes = field(default_factory=SetUpTimes)
+    family: str = ""
+    prepared: str = ""
+
+
+@dataclass(frozen=True)
+class Dock:
+    """Something that is no part of the problem takes one of its `places` until each time in `taken_until`."""
+
+    places: int
+    taken_until: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class VehicleKind:
+    """What vehicles have in common that are of one model and may go to the same places."""
+
+    travel: NDArray[np.float64]
+    loaded_travel: NDArray[np.float64]
+    handling_time: float = 0.0
+    battery: Battery | None = None
+    chargers: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class VehicleStart:
-    """Where and when a vehicle is next free, and its state of charge then."""
+    """Where and when a vehicle is next free, and its state of charge then.
+
+    Without a `kind`, the problem's own travel times, handling time and battery hold. `model` is for its `router`.
+    """
 
     place: str
     free_at: float = 0.0
     charge: float = 1.0
+    kind: VehicleKind | None = None
+    model: str = DEFAULT_MODEL
 
 
 @dataclass(frozen=True)
 class OpenJob:
     """The rest of a job. `done` operations are behind it; it lies at `place`, or rides on `carrier`.
 
-    `exits` is false for a job that cannot be taken to the sink for now.
+    It ends at its `target`, or else at the sink; `exits` is false if it cannot be taken there for now. Only its
+    `vehicles` may carry it, if any are named. It may take a place now (`holds_place`), and keep the last one
+    that it gets (`stays`). If jobs would otherwise wait for each other for ever, it may go to its `refuge`.
     """
 
     id: str
@@ -49,13 +86,21 @@ class OpenJob:
     due: float | None = None
     priority: float = 1.0
     exits: bool = True
+    target: str | None = None
+    family: str = ""
+    vehicles: frozenset[str] | None = None
+    holds_place: bool = False
+    stays: bool = False
+    refuge: str | None = None
 
     @classmethod
     def new(cls, job: Job, place: str) -> "OpenJob":
         """A job that has not started. With a priority but no due time, it is due at once."""
         due = job.release if job.due is None and job.priority is not None else job.due
         priority = 1.0 if job.priority is None else job.priority
-        return cls(job.id, job.operations, place, job.release, due=due, priority=priority)
+        return cls(
+            job.id, job.operations, place, job.release, 0, None, due, priority, True, job.target or None, job.family
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +112,9 @@ class Problem:
     driving time is worth to the search, on top of the objective, and `flow_cost` a unit of any job's
     end. With `weights`, the energy and money that `costs` describes count too. `router`, if there is
     a map, times a schedule with traffic.
+
+    A job holds a place of one of the `docks` from the start of the pick that brings it to the end of the pick that
+    takes it away. Between operations it may be put down at one of the `stores`.
     """
 
     places: tuple[str, ...]
@@ -85,6 +133,8 @@ class Problem:
     costs: Costs = field(default_factory=Costs)
     weights: Weights | None = None
     router: "Callable[[Problem, Schedule], Schedule | None] | None" = field(default=None, repr=False)
+    docks: Mapping[str, Dock] = field(default_factory=dict)
+    stores: tuple[str, ...] = ()
     place_number: Mapping[str, int] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -101,14 +151,40 @@ class Problem:
             require_known("place", charger.place, self.place_number, ("chargers", number))
         if self.sink is not None:
             require_known("place", self.sink, self.place_number, ("sink",))
+        for place in (*self.docks, *self.stores):
+            require_known("place", place, self.place_number, ("docks" if place in self.docks else "stores",))
         self._check_jobs()
+
+    @cached_property
+    def plant_features(self) -> tuple[str, ...]:
+        """What it holds of the things that only a whole plant has, in words."""
+        machines, fleet = self.machines.values(), self.vehicles.keys()
+        present = {
+            "docks that fill up": self.docks,
+            "set-ups": any(machine.set_up for machine in machines) and any(job.family for job in self.jobs),
+            "calendars": any(machine.hours.has_breaks for machine in machines),
+            "unlike vehicles": any(vehicle.kind for vehicle in self.vehicles.values()),
+            "jobs for some vehicles only": any(j.vehicles is not None and not j.vehicles >= fleet for j in self.jobs),
+        }
+        return tuple(name for name, holds in present.items() if holds)
+
+    def kind_of(self, vehicle: str) -> VehicleKind:
+        return self.vehicles[vehicle].kind or self._usual_kind
+
+    def drive_time(self, vehicle: str, origin: str, target: str, loaded: bool = False) -> float:
+        kind = self.kind_of(vehicle)
+        return float(
+            (kind.loaded_travel if loaded else kind.travel)[self.place_number[origin], self.place_number[target]]
+        )
 
     def time_between(self, origin: str, target: str) -> float:
         return float(self.travel[self.place_number[origin], self.place_number[target]])
 
     def exit_of(self, job: OpenJob) -> str | None:
         """Where the job is carried after its last operation, if anywhere."""
-        return self.sink if job.exits and self.objective != "makespan" else None
+        if not job.exits or (self.objective == "makespan" and not (job.target and not job.operations)):
+            return None
+        return job.target or self.sink
 
     def prices(self) -> Prices:
         return self.costs.prices(self.weights, len(self.vehicles)) if self.weights else FREE
@@ -122,6 +198,11 @@ class Problem:
         extras = self.flow_cost * sum(ends.values()) + self.prices().of(schedule)
         return schedule.makespan + (sum(late) if self.objective == "tardiness" else 0.0) + extras
 
+    @cached_property
+    def _usual_kind(self) -> VehicleKind:
+        chargers = frozenset(charger.place for charger in self.chargers)
+        return VehicleKind(self.travel, self.travel, self.handling_time, self.battery, chargers)
+
     def _check_jobs(self) -> None:
         seen: set[str] = set()
         empty = set(self.vehicles)
@@ -129,7 +210,8 @@ class Problem:
             if job.id in seen:
                 raise InputError(f"job {job.id!r} stands twice", ("jobs", number))
             seen.add(job.id)
-            require_known("place", job.place, self.place_number, ("jobs", number))
+            for place in (job.place, job.target or job.place, job.refuge or job.place):
+                require_known("place", place, self.place_number, ("jobs", number))
             if job.carrier is not None:
                 require_known("empty vehicle", job.carrier, empty, ("jobs", number, "carrier"))
                 empty.remove(job.carrier)

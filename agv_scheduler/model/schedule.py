@@ -3,20 +3,44 @@
 from dataclasses import dataclass, field
 
 from agv_scheduler.model.delivery import Tour
+from agv_scheduler.model.jobs import OPTIONAL
 
 
 @dataclass(frozen=True)
 class Operation:
+    """`pause` is the part of the time from `start` to `end` in which the machine has a break."""
+
     job: str
     index: int
     machine: str
     start: float
     end: float
+    pause: float = field(default=0.0, metadata=OPTIONAL)
+    family: str = field(default="", metadata=OPTIONAL)
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start - self.pause
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """A machine is changed over to `family`, for that operation of the job."""
+
+    job: str
+    index: int
+    machine: str
+    start: float
+    end: float
+    family: str
 
 
 @dataclass(frozen=True)
 class Transport:
-    """Feeds operation `index`. `pickup` is when the pick starts, and `dropoff` when the drop ends."""
+    """Feeds operation `index`. `pickup` is when the pick starts, and `dropoff` when the drop ends.
+
+    One that goes `to_store` only puts the job aside. Another with the same index fetches it from there.
+    """
 
     job: str
     index: int
@@ -25,6 +49,7 @@ class Transport:
     target: str = field(metadata={"key": "to"})
     pickup: float
     dropoff: float
+    to_store: bool = field(default=False, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -44,6 +69,7 @@ class Schedule:
     operations: tuple[Operation, ...] = ()
     transports: tuple[Transport, ...] = ()
     charges: tuple[Charge, ...] = ()
+    setups: tuple[SetUp, ...] = field(default=(), kw_only=True, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,15 @@
 """What the sensors report, and the monitor's one view of the plant."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal
 
+from agv_scheduler.model.access import DEFAULT_MODEL, OPEN_TO_ALL, Access
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.calendars import ALWAYS, WorkingHours
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.delivery import Call
-from agv_scheduler.model.shop import Job
+from agv_scheduler.model.jobs import OPTIONAL, Job
 
 
 @dataclass(frozen=True)
@@ -59,31 +63,49 @@ class VehicleView:
     start: str = ""
     paused: bool = False
     gap: bool = False
+    model: str = DEFAULT_MODEL
 
 
 @dataclass(frozen=True)
 class MachineView:
-    """`since` is when the running operation began, and `until` when it should end."""
+    """`since` is when the running operation or set-up began, and `until` when it should end.
+
+    `family` is that of the last operation. `prepared` is the one that the machine has been set up for since.
+    """
 
     report: MachineReport = MachineReport()
     since: float = 0.0
     until: float = 0.0
+    family: str = field(default="", metadata=OPTIONAL)
+    prepared: str = field(default="", metadata=OPTIONAL)
 
-    def expected_end(self, now: float, overrun: float = 0.0) -> float:
+    def expected_end(self, now: float, overrun: float = 0.0, hours: WorkingHours = ALWAYS) -> float:
         """`overrun` is the usual share on top. What is overdue even so is expected to stay so as long again."""
-        end = self.until + overrun * (self.until - self.since)
-        return now + abs(end - now) if self.report.phase == "running" else now
+        if self.report.phase != "running":
+            return now
+        left = (1 + overrun) * hours.worked(self.since, self.until) - hours.worked(self.since, now)
+        return hours.end_of(now, abs(left))
 
 
 @dataclass(frozen=True)
 class JobView:
-    """`done` counts finished operations. The job lies at `node`, unless a vehicle or machine has it."""
+    """`done` counts finished operations. The job lies at `node`, unless a vehicle or machine has it.
+
+    It takes one of a dock's places only once it has been `moved`. One that `is_cancelled` is still in the way.
+    """
 
     done: int
     node: str
     release: float
     vehicle: str = ""
     machine: str = ""
+    moved: bool = field(default=False, metadata=OPTIONAL)
+    is_cancelled: bool = field(default=False, metadata=OPTIONAL)
+    access: Access = field(default=OPEN_TO_ALL, metadata=OPTIONAL)
+
+    @property
+    def takes_a_place(self) -> bool:
+        return self.moved and not self.vehicle
 
     def lies_at(self, node: str) -> bool:
         return self.node == node and not self.vehicle and not self.machine
@@ -104,7 +126,8 @@ class PlantState:
     """`time` counts seconds from the start of the run, which was at ROS time `epoch`.
 
     `jobs` holds the open jobs, and `cancelled` where the parts of the last few cancelled ones are.
-    `calls` holds each station's open material call.
+    `calls` holds each station's open material call. `leftovers` gives the dock at which each cancelled job
+    that is out of the way takes a place, until someone clears it.
     """
 
     time: float
@@ -119,6 +142,12 @@ class PlantState:
     alarms: tuple[Alarm, ...] = ()
     stations: tuple[str, ...] = ()
     calls: dict[str, Call] = field(default_factory=dict)
+    clock: Clock = field(default_factory=Clock)
+    leftovers: dict[str, str] = field(default_factory=dict)
+
+    def places_taken(self) -> Counter[str]:
+        """At each node, by the jobs that lie there or are worked on."""
+        return Counter([*(job.node for job in self.jobs.values() if job.takes_a_place), *self.leftovers.values()])
 
 
 @dataclass(frozen=True)

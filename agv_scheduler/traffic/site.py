@@ -3,15 +3,25 @@
 import copy
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.errors import InputError, KeyPath
-from agv_scheduler.model.shop import Job, Shop
+from agv_scheduler.model.shop import Battery, Job, Shop, VehicleModel
 from agv_scheduler.traffic.geometry import Floats
 from agv_scheduler.traffic.network import Flags, Network
 
 FULL = 1.0 + 1e-9
+
+
+class Kind(NamedTuple):
+    """Vehicles of one model that may use the same lanes and chargers. The battery is in fractions of a full one."""
+
+    model: VehicleModel
+    battery: Battery | None
+    chargers: tuple[str, ...]
 
 
 class Site:
@@ -38,11 +48,35 @@ class Site:
         twin.network = self.network.for_another_thread()
         return twin
 
-    def travel_times(self, origins: Sequence[int], targets: Sequence[str], shut: Flags | None = None) -> Floats:
+    def kind_of(self, vehicle: str, model: str) -> Kind:
+        own = self.shop.models[model]
+        return Kind(own, own.battery and own.battery.as_fractions(), self.shop.chargers_for(vehicle, model))
+
+    def shut_for(self, kind: Kind, traffic: TrafficOutlook) -> Flags:
+        """The arcs that the obstacles shut for such vehicles."""
+        shut = self.network.no_arcs()
+        shut[list(traffic.blocked_arcs)] = True
+        return shut
+
+    def travel_times(
+        self,
+        origins: Sequence[int],
+        targets: Sequence[str],
+        shut: Flags | None = None,
+        kind: Kind | None = None,
+        loaded: bool = False,
+    ) -> Floats:
         """Free-flow times from points, by row, to nodes, by column."""
         return np.array([self.network.times_to([self.point_of[node]], shut)[list(origins)] for node in targets]).T
 
-    def driving_times(self, origins: Sequence[int], targets: Sequence[str], shut: Flags) -> Floats:
+    def driving_times(
+        self,
+        origins: Sequence[int],
+        targets: Sequence[str],
+        shut: Flags,
+        kind: Kind | None = None,
+        loaded: bool = False,
+    ) -> Floats:
         """The same with turning."""
         rows = np.array(origins, np.intp)
         return np.array([self.network.times_with_turns_to([self.point_of[node]], shut)[rows] for node in targets]).T
@@ -72,7 +106,7 @@ class Site:
         if not battery:
             return
         stages = [dict.fromkeys(self.shop.machines[machine] for machine in choices) for choices in job.operations]
-        possible = [self.shop.source]
+        possible = [self.shop.origin_of(job)]
         for index, targets in enumerate(stages + ([{self.shop.sink: None}] if self.shop.sink else [])):
             transports = [
                 (self.charge_for_transport(origin, target), origin, target) for origin in possible for target in targets
@@ -91,20 +125,20 @@ class Site:
 
     def _cut_off(self, nodes: Iterable[str], shut: Flags) -> str | None:
         """One of the nodes that has no way to or from the source."""
-        source = self.point_of[self.shop.source]
+        source = self.point_of[self.shop.hub]
         to_source, from_source = self.network.times_to([source], shut), self.network.times_from(source, shut)
         return next((n for n in nodes if math.isinf(to_source[self.point_of[n]] + from_source[self.point_of[n]])), None)
 
     def _check_reachable(self) -> None:
         shop = self.shop
         places = {node: ("parking", number) for number, node in enumerate(shop.parking)} | shop.stations
-        to_source = self.network.times_to([self.point_of[shop.source]])
+        to_source = self.network.times_to([self.point_of[shop.hub]])
         if node := self._cut_off(places, self.network.no_arcs()):
-            ends = (node, shop.source) if math.isinf(to_source[self.point_of[node]]) else (shop.source, node)
+            ends = (node, shop.hub) if math.isinf(to_source[self.point_of[node]]) else (shop.hub, node)
             raise InputError(f"{node!r} is unreachable: no lanes lead from {ends[0]!r} to {ends[1]!r}", places[node])
         for name, vehicle in shop.vehicles.items():
             if math.isinf(to_source[self.point_of[vehicle.start]]):
-                cause = f"no lanes lead from {vehicle.start!r} to {shop.source!r}"
+                cause = f"no lanes lead from {vehicle.start!r} to {shop.hub!r}"
                 raise InputError(cause, ("vehicles", name, "start"))
 
     def _sort_parking(self) -> tuple[tuple[str, ...], dict[str, str]]:

@@ -13,10 +13,13 @@ from agv_scheduler.formats.maps import lif, nav2, opentcs, rmf
 from agv_scheduler.formats.maps.collector import Choice, Draft
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.model import limits
+from agv_scheduler.model.access import Access
 from agv_scheduler.model.errors import InputError, require_within
 from agv_scheduler.model.lane_map import Lane, LaneMap
 
 Reader = Callable[[Any, Choice, Draft], None]
+
+SWITCHES = ("one_way", "reverse", "empty_only")
 
 FOREIGN: dict[str, tuple[str, Reader]] = {
     "layouts": ("LIF", lif.read),
@@ -49,6 +52,8 @@ def map_text(lane_map: LaneMap) -> str:
         "chargers": list(lane_map.chargers),
         "parking": list(lane_map.parking),
         "stations": dict(lane_map.stations),
+        "headings": dict(lane_map.headings),
+        "no_turn": list(lane_map.no_turn),
     }
     data |= {key: value for key, value in extras.items() if value}
     notes = "".join(f"# {' '.join(note.split())}\n" for note in lane_map.notes)
@@ -79,16 +84,31 @@ def _native(data: Any) -> LaneMap:
         tuple(map(str, data.get("chargers") or ())),
         tuple(map(str, data.get("parking") or ())),
         {name: str(node) for name, node in (data.get("stations") or {}).items()},
+        headings={node: float(heading) for node, heading in (data.get("headings") or {}).items()},
+        no_turn=tuple(map(str, data.get("no_turn") or ())),
     )
 
 
 def _lane(data: Any) -> Lane:
     if isinstance(data, list):
         return Lane(str(data[0]), str(data[1]))
-    one_way = truth(data.get("one_way", False))
-    return Lane(str(data["from"]), str(data["to"]), one_way, float(data.get("speed", math.inf)))
+    return Lane(
+        str(data["from"]),
+        str(data["to"]),
+        speed=float(data.get("speed", math.inf)),
+        via=tuple((float(x), float(y)) for x, y in data.get("via") or ()),
+        access=parse_access(data),
+        **{key: truth(data.get(key, False)) for key in SWITCHES},
+    )
+
+
+def parse_access(data: Any) -> Access:
+    return Access(*(tuple(map(str, data.get(key, ()))) for key in ("models", "vehicles")))
 
 
 def _lane_data(lane: Lane) -> Any:
-    extras = ({"one_way": True} if lane.one_way else {}) | ({"speed": lane.speed} if lane.speed < math.inf else {})
+    extras: dict[str, Any] = {key: getattr(lane, key) for key in SWITCHES}
+    extras |= {"speed": lane.speed < math.inf and lane.speed, "via": [list(point) for point in lane.via]}
+    extras |= {"models": list(lane.access.models), "vehicles": list(lane.access.vehicles)}
+    extras = {key: value for key, value in extras.items() if value}
     return {"from": lane.start, "to": lane.end, **extras} if extras else [lane.start, lane.end]
