@@ -92,6 +92,11 @@ class OpenJob:
     holds_place: bool = False
     stays: bool = False
     refuge: str | None = None
+    families: tuple[str, ...] = ()
+
+    def family_of(self, stage: int) -> str:
+        """Of that one of its remaining operations. Each may have its own, in `families`."""
+        return self.families[stage] if self.families else self.family
 
     @classmethod
     def new(cls, job: Job, place: str) -> "OpenJob":
@@ -160,13 +165,19 @@ class Problem:
         """What it holds of the things that only a whole plant has, in words."""
         machines, fleet = self.machines.values(), self.vehicles.keys()
         present = {
-            "docks that fill up": self.docks,
-            "set-ups": any(machine.set_up for machine in machines) and any(job.family for job in self.jobs),
+            "docks that fill up": self.tight_docks,
+            "set-ups": any(machine.set_up for machine in machines)
+            and any(job.family or job.families for job in self.jobs),
             "calendars": any(machine.hours.has_breaks for machine in machines),
             "unlike vehicles": any(vehicle.kind for vehicle in self.vehicles.values()),
             "jobs for some vehicles only": any(j.vehicles is not None and not j.vehicles >= fleet for j in self.jobs),
         }
         return tuple(name for name, holds in present.items() if holds)
+
+    @cached_property
+    def tight_docks(self) -> dict[str, Dock]:
+        """Those that have fewer places than there are takers."""
+        return {name: dock for name, dock in self.docks.items() if dock.places < len(self.jobs) + len(dock.taken_until)}
 
     def kind_of(self, vehicle: str) -> VehicleKind:
         return self.vehicles[vehicle].kind or self._usual_kind
