@@ -5,6 +5,7 @@ from typing import Literal
 
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.jobs import OPTIONAL
+from agv_scheduler.model.state import JobView
 
 ActionType = Literal["pick", "drop", "unload", "charge"]
 
@@ -104,6 +105,13 @@ class Errand:
     action: ActionType | None = None
     pieces: float = 0.0
     duration: float = 0.0
+    to_store: bool = field(default=False, metadata=OPTIONAL)
+
+    def takes_a_place(self, job: JobView | None) -> bool:
+        """Whether its drop leaves a job at the target that is not finished by it."""
+        if self.action or not self.job:
+            return False
+        return job is None or job.is_cancelled or self.to_store or self.index < job.operations
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What a solver is asked: open work, from any state. Benchmarks and the live plant share it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -13,7 +13,7 @@ from agv_scheduler.model.calendars import ALWAYS, WorkingHours
 from agv_scheduler.model.costs import FREE, Costs, Prices, Weights
 from agv_scheduler.model.errors import InputError, require_known
 from agv_scheduler.model.machines import SetUpTimes
-from agv_scheduler.model.schedule import Schedule
+from agv_scheduler.model.schedule import Operation, Schedule, SetUp
 from agv_scheduler.model.shop import Battery, Job
 
 Objective = Literal["makespan", "exit-time", "tardiness"]
@@ -165,7 +165,7 @@ class Problem:
         """What it holds of the things that only a whole plant has, in words."""
         machines, fleet = self.machines.values(), self.vehicles.keys()
         present = {
-            "docks that fill up": self.tight_docks,
+            "docks that fill up": self.tight_docks or any(job.stays for job in self.jobs),
             "set-ups": any(machine.set_up for machine in machines)
             and any(job.family or job.families for job in self.jobs),
             "calendars": any(machine.hours.has_breaks for machine in machines),
@@ -196,6 +196,19 @@ class Problem:
         if not job.exits or (self.objective == "makespan" and not (job.target and not job.operations)):
             return None
         return job.target or self.sink
+
+    def set_ups_for(self, operations: Iterable[Operation]) -> tuple[SetUp, ...]:
+        """Each as late as can be. Every machine's operations must come in their order."""
+        last = {name: (machine.family, machine.prepared, machine.free_at) for name, machine in self.machines.items()}
+        found = []
+        for op in operations:
+            machine, (before, prepared, free) = self.machines[op.machine], last[op.machine]
+            if needed := machine.set_up.between(before, op.family, prepared):
+                start = round(machine.hours.latest_start(free, op.start, needed), 9)
+                end = round(machine.hours.end_of(start, needed), 9)
+                found.append(SetUp(op.job, op.index, op.machine, start, end, op.family))
+            last[op.machine] = op.family, "", op.end
+        return tuple(found)
 
     def prices(self) -> Prices:
         return self.costs.prices(self.weights, len(self.vehicles)) if self.weights else FREE

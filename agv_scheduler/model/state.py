@@ -92,6 +92,7 @@ class JobView:
     """`done` counts finished operations. The job lies at `node`, unless a vehicle or machine has it.
 
     It takes one of a dock's places only once it has been `moved`. One that `is_cancelled` is still in the way.
+    The last four repeat its order, which the router does not get and which a cancelled job no longer has.
     """
 
     done: int
@@ -102,6 +103,9 @@ class JobView:
     moved: bool = field(default=False, metadata=OPTIONAL)
     is_cancelled: bool = field(default=False, metadata=OPTIONAL)
     access: Access = field(default=OPEN_TO_ALL, metadata=OPTIONAL)
+    origin: str = field(default="", metadata=OPTIONAL)
+    family: str = field(default="", metadata=OPTIONAL)
+    operations: int = field(default=0, metadata=OPTIONAL)
 
     @property
     def takes_a_place(self) -> bool:

@@ -45,9 +45,10 @@ class MonitorNode(FleetNode):
         with self.shop_document.blamed():
             self._site = Site(self.shop)
         journal = self.open_journal()
-        self._monitor = Monitor(self._site, self._settings, journal)
-        self.claim_role()
         self._run_clock = RunClock(journal, 0.0 if self.get_parameter("use_sim_time").value else self._ros_time())
+        with self.shop_document.blamed():
+            self._monitor = Monitor(self._site, self._settings, journal, self._run_clock.epoch)
+        self.claim_role()
         self._state: PlantState | None = None
         self._answers: list[EventResult] = []
         self._failure: tuple[float, str] | None = None
@@ -134,7 +135,7 @@ class MonitorNode(FleetNode):
         """Return to what the journal holds. The sensors will tell the rest again."""
         self.journal.discard()
         self._monitor, self._failure = (
-            Monitor(self._site, self._settings, self.journal),
+            Monitor(self._site, self._settings, self.journal, self._run_clock.epoch),
             (time.monotonic() + JOURNAL_RETRY, why),
         )
         for answer in answers:

@@ -50,6 +50,8 @@ class OperatorNode(FleetNode):
     def _on_state(self, state: PlantState) -> None:
         if not self._fleet_is_ours:  # A controller that is about to be refused must not play its events to another.
             return
+        if self.watch.state is None and state.clock != self.shop.clock:  # A real plant's dates are the wall clock's.
+            self._script = deque(sorted((event.on(state.clock) for event in self._script), key=lambda event: event.at))
         self.watch.on_state(state)
         self._states_since_answer += 1
         self._send_next()
@@ -59,7 +61,7 @@ class OperatorNode(FleetNode):
             event, self._sent_at = self._script.popleft(), None
             self._answered_at, self._states_since_answer = time.monotonic(), 0
             if not result.accepted:
-                self.get_logger().warning(f"{event.type} at {event.at:g} s was refused: {result.reason}")
+                self.get_logger().warning(f"{event.type} {event.id} was refused: {result.reason}")
             self._send_next()
 
     def _send_next(self) -> None:

@@ -53,9 +53,13 @@ class PlantNode(FleetNode):
             for n, v in self.shop.vehicles.items()
             if kind == "gazebo" or self.shop.link_of(n, kind).interface == "sim"
         }
-        shop = replace(self.shop, vehicles=own)
-        shop = shop if has_machines else replace(shop, machines={}, jobs=())
+        shop = self.shop if has_machines else replace(self.shop, machines={}, machine_rules={}, jobs=())
         world = journal.read("world", World).get("") or World.at_start(shop)
+        world.vehicles = {
+            name: body for name, body in world.vehicles.items() if name in own or name not in shop.vehicles
+        }
+        if kind not in SIMULATED_PLANTS and not self.get_parameter("use_sim_time").value:
+            shop = replace(shop, clock=shop.clock.at_epoch(time.time() - world.ticks * TICK), jobs=())
         world.stocks = world.stocks if kind in SIMULATED_PLANTS else {}
         self._trace = TraceWriter(Path(trace_file), world.trace_length) if trace_file else None
         robot_type = GazeboRobot if kind == "gazebo" else None

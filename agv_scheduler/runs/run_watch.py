@@ -30,7 +30,8 @@ class RunWatch:
         self.improvements = 0
         self.planned_end = math.inf
         self._blocked: dict[str, str] = {}
-        self._grace = grace
+        self._wanted: set[str] = set()  # the machines that the plan has work for
+        self._shop, self._grace = shop, grace
         self._last_event = max((event.at + event.duration for event in script), default=0.0)
         self._last_order = max((event.at for event in script if event.brings_work), default=-math.inf)
         self._jobs: dict[str, JobView] = {}
@@ -42,6 +43,7 @@ class RunWatch:
 
     def on_schedule(self, schedule: LiveSchedule) -> None:
         self._blocked, self.planned_end = schedule.blocked, schedule.makespan
+        self._wanted = {operation.machine for operation in schedule.operations}
         self.history.on_schedule(schedule)
         if schedule.reasons == ("improved",):
             self.improvements += 1
@@ -62,6 +64,7 @@ class RunWatch:
         if (
             working
             or state.paused
+            or self._waits_for_a_shift(state)
             or state.jobs != self._jobs
             or (state.tally.calls_served != self._calls_served and not state.jobs)
             or any(job.release > state.time for job in state.jobs.values())
@@ -72,6 +75,10 @@ class RunWatch:
         self._blocked_since = min(self._blocked_since, state.time) if is_blocked else math.inf
         self.history.on_state(state)
 
+    def _waits_for_a_shift(self, state: PlantState) -> bool:
+        hours = self._shop.working_hours(state.clock)
+        return any(hours[name].next_open(state.time) > state.time for name in self._wanted)
+
     @property
     def alarms(self) -> list[Alarm]:
         """Those that are raised at the moment."""
@@ -81,7 +88,7 @@ class RunWatch:
     @property
     def finished(self) -> bool:
         state = self.state
-        return state is not None and not state.jobs and not self.work_left() and state.time > self._last_order
+        return state is not None and state.time > self._last_order and not self.work_left()
 
     def has_reached(self, time: float) -> bool:
         return self.state is not None and self.state.time >= time
@@ -97,7 +104,8 @@ class RunWatch:
         return {job: causes.get(job, f"it has not moved for {idle:.0f} s") for job in self.work_left()}
 
     def work_left(self) -> list[str]:
-        """Stations call for ever, so calls that came after all other work do not count."""
+        """Calls that came after all other work do not count, and nor do cancelled jobs that are stuck."""
         assert self.state
         until = max(0.0, self.state.tally.exit_time, self._last_order) + CALL_DELAY
-        return [*self.state.jobs, *(f"the call of {n}" for n, call in self.state.calls.items() if call.time <= until)]
+        jobs = (name for name, job in self.state.jobs.items() if not (job.is_cancelled and name in self._blocked))
+        return [*jobs, *(f"the call of {n}" for n, call in self.state.calls.items() if call.time <= until)]

@@ -4,7 +4,9 @@ import random
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from agv_scheduler.model.calendars import ALWAYS, WorkingHours
 from agv_scheduler.model.commands import MachineCommand
+from agv_scheduler.model.machines import family_set_up_by
 from agv_scheduler.model.state import MachineReport
 from agv_scheduler.sim.vehicle import Record
 
@@ -16,7 +18,10 @@ class Work:
 
 
 class SimulatedMachine:
-    def __init__(self, name: str, work: Work, noise: float, rng: random.Random, record: Record) -> None:
+    def __init__(
+        self, name: str, work: Work, noise: float, rng: random.Random, record: Record, hours: WorkingHours = ALWAYS
+    ) -> None:
+        self._hours = hours
         self.name, self.work, self._noise, self._rng, self._record = name, work, noise, rng, record
 
     def obey(self, command: MachineCommand) -> None:
@@ -33,9 +38,13 @@ class SimulatedMachine:
             self._end("aborted", "op_abort")
         self.work.report = replace(self.work.report, down=down)
 
-    def advance(self, seconds: float) -> None:
+    def time_left(self, now: float) -> float:
+        return self._hours.end_of(now, self.work.time_left) - now
+
+    def advance(self, seconds: float, now: float = 0.0) -> None:
+        """Up to `now`. It pauses outside its hours."""
         if self.work.report.phase == "running":
-            self.work.time_left -= seconds
+            self.work.time_left -= self._hours.worked(now - seconds, now) if self._hours.has_breaks else seconds
             if self.work.time_left <= 1e-9:
                 self._end("done", "op_end")
 
@@ -44,4 +53,8 @@ class SimulatedMachine:
         self._trace(kind)
 
     def _trace(self, kind: str) -> None:
-        self._record(kind, job=self.work.report.job, index=self.work.report.index, machine=self.name)
+        report = self.work.report
+        if family := family_set_up_by(report.job):
+            self._record(kind.replace("op_", "setup_"), family=family, machine=self.name)
+        else:
+            self._record(kind, job=report.job, index=report.index, machine=self.name)

@@ -77,8 +77,10 @@ class Plant:
         for name, body in world.vehicles.items():
             self._add_vehicle(name, body)
         self._machines = {
-            name: SimulatedMachine(name, world.machines.setdefault(name, Work()), noise, self._rng(name), self._record)
-            for name in shop.machines
+            name: SimulatedMachine(
+                name, world.machines.setdefault(name, Work()), noise, self._rng(name), self._record, own
+            )
+            for name, own in shop.working_hours(shop.clock).items()
         }
         self._told_vehicles: dict[str, VehicleReport] = {}
         self._told_machines: dict[str, MachineReport] = {}
@@ -181,15 +183,16 @@ class Plant:
 
     def _end_of_leap(self, until: float) -> int:
         ticks, now = self.world.ticks, self.time
-        left = [work.time_left for work in self.world.machines.values() if work.report.phase == "running"]
+        left = [each.time_left(now) for each in self._machines.values() if each.work.report.phase == "running"]
         seconds = min(until - now, self._script[0].at - now if self._script else math.inf, 1.0, *left)
         strides = 1 if self._was_commanded else max(1, math.ceil(seconds / (TICK * TICKS_PER_POSE) - 1e-6))
         self._was_commanded = False
         return min(ticks + strides * TICKS_PER_POSE, (ticks // TICKS_PER_HEARTBEAT + 1) * TICKS_PER_HEARTBEAT)
 
     def _advance_the_rest(self, seconds: float) -> None:
+        now = self.time
         for machine in self._machines.values():
-            machine.advance(seconds)
+            machine.advance(seconds, now)
         if delivery := self._shop.delivery:
             used = seconds / delivery.rules.piece_time
             self.world.stocks = {name: max(0.0, stock - used) for name, stock in self.world.stocks.items()}

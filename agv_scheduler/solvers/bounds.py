@@ -78,6 +78,7 @@ def _vehicle_bound(problem: Problem, jobs: list[OpenJob], chains: list[_Chain]) 
     if not driving or not problem.vehicles:
         return 0.0
     drops = {machine.place for machine in problem.machines.values()} | {problem.exit_of(job) for job in jobs}
+    drops |= set(problem.stores)
     waiting = Counter(job.place for job in jobs if job.place not in drops and not job.carrier)
     waiting.subtract(vehicle.place for vehicle in problem.vehicles.values())
     for place, count in (+waiting).items():

@@ -44,6 +44,8 @@ def find_front(
     require_known("solver for a front", solver, FRONT_MODULES, ("solver",))
     if not (problem.costs.are_given and problem.jobs):
         raise InputError("a front needs jobs, and machines with a power, a cost or a waste_cost", ("machines",))
+    if problem.plant_features:
+        raise InputError(f"a front cannot express {', '.join(problem.plant_features)}; use `solve --weights`")
     method = importlib.import_module(f"{__package__}.{FRONT_MODULES[solver]}")
     encoding, chosen = encode(replace(problem, weights=None)), settings_of(method, settings)
     request = Request(encoding, Budget(stop), seed, workers_for(stop), None, 0.0, progress or (lambda *_: None), chosen)

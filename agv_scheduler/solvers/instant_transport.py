@@ -23,10 +23,12 @@ def without_transport(problem: Problem) -> Problem:
         travel=np.zeros((1, 1)),
         machines={name: replace(machine, place=place) for name, machine in problem.machines.items()},
         vehicles={name: replace(vehicle, place=place) for name, vehicle in problem.vehicles.items()},
-        jobs=tuple(replace(job, place=place) for job in problem.jobs),
+        jobs=tuple(replace(job, place=place, target=job.target and place, refuge=None) for job in problem.jobs),
         sink=problem.sink and place,
         chargers=(),
         router=None,
+        docks={},
+        stores=(),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.solvers.budget import Budget
@@ -10,6 +10,17 @@ from agv_scheduler.solvers.core.arrays import Plan
 from agv_scheduler.solvers.core.encoding import Encoding
 
 Progress = Callable[[float, float], None]  # share of the budget spent, best objective so far
+
+
+class Terms(NamedTuple):
+    """A request without its problem."""
+
+    budget: Budget
+    seed: int
+    workers: int
+    warm_start: Schedule | None
+    lower_bound: float
+    progress: Progress
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,10 @@ class Request:
     lower_bound: float
     progress: Progress
     settings: Any = None  # the method's own `Settings`, if it has any
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.budget, self.seed, self.workers, self.warm_start, self.lower_bound, self.progress)
 
 
 @dataclass(frozen=True)

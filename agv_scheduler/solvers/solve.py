@@ -3,6 +3,7 @@
 import importlib
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from types import ModuleType
 from typing import NamedTuple
 
@@ -12,11 +13,16 @@ from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.solvers import METHOD_MODULES, SOLVERS
 from agv_scheduler.solvers.bounds import lower_bound
 from agv_scheduler.solvers.budget import Budget, Stop
-from agv_scheduler.solvers.core.arrays import UNREACHABLE
+from agv_scheduler.solvers.core.arrays import UNREACHABLE, Totals
 from agv_scheduler.solvers.core.construct import FIRST_COME
 from agv_scheduler.solvers.core.encoding import Encoding
 from agv_scheduler.solvers.instant_transport import has_instant_transport, with_transports, without_transport
-from agv_scheduler.solvers.method import Answer, Progress, Request
+from agv_scheduler.solvers.method import Answer, Progress, Request, Terms
+from agv_scheduler.solvers.plant import plans
+from agv_scheduler.solvers.plant.arrays import Sums
+from agv_scheduler.solvers.plant.encoding import PlantEncoding
+from agv_scheduler.solvers.plant.relaxation import relaxed
+from agv_scheduler.solvers.plant.search import Found, search
 from agv_scheduler.solvers.result import Result, Status
 from agv_scheduler.solvers.settings import settings_of
 
@@ -45,30 +51,71 @@ def solve(
 ) -> Result:
     method = load_method(solver)
     chosen, budget = settings_of(method, settings), Budget(stop)
-    instant = has_instant_transport(problem)
-    encoding = encode(without_transport(problem) if instant else problem)
-    bound = lower_bound(problem)
-    workers = workers or workers_for(stop)
-    request = Request(encoding, budget, seed, workers, warm_start, bound, progress or (lambda *_: None), chosen)
-    answer: Answer = method.run(request) if encoding.keys else Answer(encoding.build(FIRST_COME)[0])
-    schedule, totals = encoding.decode(answer.plan)
-    objective, bound = round(totals.span + totals.penalty, 9), max(bound, answer.lower_bound)
-    if answer.routed:
-        schedule, objective = answer.routed, round(problem.value_of(answer.routed), 9)
-    status: Status = "optimal" if objective <= bound + 1e-6 else "feasible"
-    if totals.deficit > 0 or totals.driving >= UNREACHABLE:
-        status = "infeasible"
-    schedule = with_transports(problem, schedule) if instant else schedule
-    others = () if instant else tuple(encoding.decode(plan)[0] for plan in answer.runners_up[:runners_up])
-    bound = objective if status == "optimal" else min(bound, objective)
-    return Result(schedule, status, objective, bound, budget.elapsed, answer.iterations, answer.notes, others)
+    is_plant = bool(problem.plant_features)
+    bound = lower_bound(relaxed(problem) if is_plant else problem)
+    terms = Terms(budget, seed, workers or workers_for(stop), warm_start, bound, progress or (lambda *_: None))
+    if is_plant:
+        found = _solve_plant(problem, solver, terms, chosen, runners_up)
+    else:
+        found = _solve_plainly(problem, method, terms, chosen, runners_up)
+    bound = max(bound, found.lower_bound)
+    status: Status = "optimal" if found.objective <= bound + 1e-6 else "feasible"
+    status = "infeasible" if found.status == "infeasible" else status
+    bound = found.objective if status == "optimal" else min(bound, found.objective)
+    return replace(found, status=status, lower_bound=bound, runtime=budget.elapsed)
 
 
 def repair(problem: Problem, earlier: Schedule) -> Repair:
     """Re-time an earlier schedule for the present state, with the least change that makes it whole."""
-    encoding = encode(problem)
-    schedule, totals = encoding.decode(encoding.build(FIRST_COME, earlier)[0])
+    encoding: Encoding | PlantEncoding
+    totals: Totals | Sums
+    if problem.plant_features:
+        plan, totals = plans.following(encoding := PlantEncoding(problem), earlier)
+        schedule = plans.schedule_of(encoding, plan)
+    else:
+        encoding = encode(problem)
+        schedule, totals = encoding.decode(encoding.build(FIRST_COME, earlier)[0])
     return Repair(schedule, totals.span + totals.penalty + encoding.driving_cost * totals.driving, totals.deficit)
+
+
+def _solve_plainly(problem: Problem, method: ModuleType, terms: Terms, settings: object, runners_up: int) -> Result:
+    instant = has_instant_transport(problem)
+    encoding = encode(without_transport(problem) if instant else problem)
+    request = Request(encoding, *terms, settings)
+    answer: Answer = method.run(request) if encoding.keys else Answer(encoding.build(FIRST_COME)[0])
+    schedule, totals = encoding.decode(answer.plan)
+    objective = round(totals.span + totals.penalty, 9)
+    if answer.routed:
+        schedule, objective = answer.routed, round(problem.value_of(answer.routed), 9)
+    schedule = with_transports(problem, schedule) if instant else schedule
+    others = () if instant else tuple(encoding.decode(plan)[0] for plan in answer.runners_up[:runners_up])
+    return Result(
+        schedule, _status(totals), objective, answer.lower_bound, 0.0, answer.iterations, answer.notes, others
+    )
+
+
+def _solve_plant(problem: Problem, solver: str, terms: Terms, settings: object, runners_up: int) -> Result:
+    _require_a_vehicle(problem)
+    encoding, method = PlantEncoding(problem), load_method(solver)
+    if solver in ("auto", "djaya"):
+        found = search(encoding, terms)
+    elif solver == "dispatch":
+        found = Found([plans.best_of_rules(encoding, terms.budget)])
+    elif solver == "cpsat":
+        found = method.run_on_plant(encoding, terms)
+    else:
+        draft = _solve_plainly(relaxed(problem), method, terms, settings, 0)
+        lacks = ", ".join(problem.plant_features)
+        note = f"{solver} cannot express {lacks}, so its order was repaired by the shared timing rules"
+        found = Found([plans.following(encoding, draft.schedule)], draft.iterations, notes=(*draft.notes, note))
+    schedule, *others = (plans.schedule_of(encoding, each.plan) for each in found.plans[: 1 + runners_up])
+    sums = found.plans[0].sums
+    objective = round(sums.span + sums.penalty, 9)
+    return Result(schedule, _status(sums), objective, found.lower_bound, 0.0, found.iterations, found.notes, (*others,))
+
+
+def _status(totals: Totals | Sums) -> Status:
+    return "infeasible" if totals.deficit > 0 or totals.driving >= UNREACHABLE else "feasible"
 
 
 def load_method(solver: str) -> ModuleType:
@@ -90,8 +137,12 @@ def cores() -> int:
 
 
 def encode(problem: Problem) -> Encoding:
+    _require_a_vehicle(problem)
+    return Encoding(problem)
+
+
+def _require_a_vehicle(problem: Problem) -> None:
     for job in () if problem.vehicles else problem.jobs:
         places = {problem.machines[machine].place for choices in job.operations for machine in choices}
         if (places | {problem.exit_of(job) or job.place}) != {job.place}:
             raise NoPlanError(f"job {job.id} has to be carried, but there is no vehicle")
-    return Encoding(problem)

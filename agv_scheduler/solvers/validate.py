@@ -1,15 +1,16 @@
 """A slow, plain check of a schedule against its problem. It shares no code with the kernels."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, islice, pairwise, permutations, product
 
 from agv_scheduler.model.problem import OpenJob, Problem
 from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
-
-TOLERANCE = 1e-6
+from agv_scheduler.solvers.validate_plant import TOLERANCE as TOLERANCE
+from agv_scheduler.solvers.validate_plant import dock_faults, set_up_faults
 
 Key = tuple[str, int]
+Leg = tuple[str, int, bool]  # also whether it goes to a store
 
 
 def validate(problem: Problem, schedule: Schedule) -> list[str]:
@@ -18,14 +19,16 @@ def validate(problem: Problem, schedule: Schedule) -> list[str]:
     if faults:
         return faults
     operations = {(op.job, op.index): op for op in schedule.operations}
-    transports = {(transport.job, transport.index): transport for transport in schedule.transports}
+    transports = {(each.job, each.index, each.to_store): each for each in schedule.transports}
     if len(operations) + len(transports) < len(schedule.operations) + len(schedule.transports):
         faults.append("an operation or a transport stands twice")
     for job in problem.jobs:
         faults += _job_faults(problem, job, operations, transports)
-    faults += [f"{job}[{index}] is not asked for" for job, index in (*operations, *transports)]
+    faults += [f"{key[0]}[{key[1]}] is not asked for" for key in (*operations, *transports)]
     for name, machine in problem.machines.items():
-        faults += _overlaps(name, machine.free_at, [op for op in schedule.operations if op.machine == name])
+        own_operations = [op for op in schedule.operations if op.machine == name]
+        faults += [*_overlaps(name, machine.free_at, own_operations), *set_up_faults(problem, name, own_operations)]
+    faults += dock_faults(problem, schedule)
     for charger in problem.chargers if problem.scarce_chargers else ():
         faults += _overlaps(charger.place, charger.free_at, [c for c in schedule.charges if c.charger == charger.place])
     stints: dict[str, list[Transport | Charge]] = defaultdict(list)
@@ -55,7 +58,7 @@ def _unknown_names(problem: Problem, schedule: Schedule) -> Iterator[str]:
 
 
 def _job_faults(
-    problem: Problem, job: OpenJob, operations: dict[Key, Operation], transports: dict[Key, Transport]
+    problem: Problem, job: OpenJob, operations: dict[Key, Operation], transports: dict[Leg, Transport]
 ) -> Iterator[str]:
     """Follow the job from place to place, removing what it uses from both mappings."""
     place, ready, carrier = job.place, job.ready_at, job.carrier
@@ -65,28 +68,49 @@ def _job_faults(
         if choices and not operation:
             yield f"{label} is missing"
             return
-        target = problem.machines[operation.machine].place if operation else problem.exit_of(job)
-        if target is not None and (target != place or carrier):
-            transport = transports.pop((job.id, index), None)
-            if not transport or (transport.origin, transport.target) != (place, target):
-                yield f"{label} is not carried from {place} to {target}"
-                return
-            least = problem.time_between(place, target) + problem.handling_time * (1 if carrier else 2)
-            if carrier not in (None, transport.vehicle):
-                yield f"{label} is on board {carrier}, not {transport.vehicle}"
-            if transport.pickup < ready - TOLERANCE:
-                yield f"{label} is picked up before it is ready"
-            if transport.dropoff < transport.pickup + least - TOLERANCE:
-                yield f"{label} is carried too fast"
-            place, ready, carrier = target, transport.dropoff, None
+        legs = [(True, aside.target)] if (aside := transports.get((job.id, index, True))) else []
+        if aside and aside.target not in (*problem.stores, job.refuge):
+            yield f"{label} is put down at {aside.target}, which is no store"
+        goal = problem.machines[operation.machine].place if operation else problem.exit_of(job)
+        for to_store, target in [*legs, (False, goal)]:
+            if target is not None and (target != place or carrier):
+                transport = transports.pop((job.id, index, to_store), None)
+                if not transport or (transport.origin, transport.target) != (place, target):
+                    yield f"{label} is not carried from {place} to {target}"
+                    return
+                yield from (f"{label} {fault}" for fault in _carrying_faults(problem, job, transport, ready, carrier))
+                place, ready, carrier = target, transport.dropoff, None
         if operation and choices:
-            if operation.machine not in choices:
-                yield f"{label} cannot be done on {operation.machine}"
-            elif abs(operation.end - operation.start - choices[operation.machine]) > TOLERANCE:
-                yield f"{label} has the wrong duration"
-            if operation.start < ready - TOLERANCE:
-                yield f"{label} starts before the job is there"
+            yield from (f"{label} {fault}" for fault in _working_faults(problem, operation, choices, ready))
             ready = operation.end
+
+
+def _carrying_faults(
+    problem: Problem, job: OpenJob, transport: Transport, ready: float, carrier: str | None
+) -> Iterator[str]:
+    vehicle = transport.vehicle
+    least = problem.drive_time(vehicle, transport.origin, transport.target, loaded=True)
+    least += problem.kind_of(vehicle).handling_time * (1 if carrier else 2)
+    if carrier not in (None, vehicle):
+        yield f"is on board {carrier}, not {vehicle}"
+    if job.vehicles is not None and vehicle not in job.vehicles and not carrier:
+        yield f"may not be carried by {vehicle}"
+    if transport.pickup < ready - TOLERANCE:
+        yield "is picked up before it is ready"
+    if transport.dropoff < transport.pickup + least - TOLERANCE:
+        yield "is carried too fast"
+
+
+def _working_faults(problem: Problem, op: Operation, choices: Mapping[str, float], ready: float) -> Iterator[str]:
+    hours = problem.machines[op.machine].hours
+    if op.machine not in choices:
+        yield f"cannot be done on {op.machine}"
+    elif abs(hours.worked(op.start, op.end) - choices[op.machine]) > TOLERANCE:
+        yield "has the wrong duration"
+    if op.start < ready - TOLERANCE:
+        yield "starts before the job is there"
+    if hours.next_open(op.start) > op.start + TOLERANCE:
+        yield f"starts outside the hours of {op.machine}"
 
 
 def _overlaps(name: str, free_at: float, uses: Sequence[Operation | Charge]) -> Iterator[str]:
@@ -106,13 +130,16 @@ def _possible_orders(stints: list[Transport | Charge]) -> Iterator[list[Transpor
 
 
 def _vehicle_faults(problem: Problem, name: str, stints: list[Transport | Charge]) -> Iterator[str]:
-    vehicle, battery = problem.vehicles[name], problem.battery and problem.battery.as_fractions()
+    vehicle, kind = problem.vehicles[name], problem.kind_of(name)
+    battery = kind.battery and kind.battery.as_fractions()
     place, free, level = vehicle.place, vehicle.free_at, vehicle.charge
     load = next((job.id for job in problem.jobs if job.carrier == name), None)
     for stint in stints:
         start, end = _times(stint)
         origin, target = (stint.charger,) * 2 if isinstance(stint, Charge) else (stint.origin, stint.target)
-        approach = problem.time_between(place, origin)
+        approach = problem.drive_time(name, place, origin)
+        if isinstance(stint, Charge) and stint.charger not in kind.chargers:
+            yield f"{name} may not use {stint.charger}"
         if start < free + approach - TOLERANCE:
             yield f"{name} cannot be at {origin} by {start}"
         if load and (isinstance(stint, Charge) or stint.job != load):
@@ -123,7 +150,7 @@ def _vehicle_faults(problem: Problem, name: str, stints: list[Transport | Charge
             if isinstance(stint, Transport):
                 level -= battery.loaded * (end - start)
                 if problem.scarce_chargers and not load:
-                    nearest = min(problem.time_between(target, charger.place) for charger in problem.chargers)
+                    nearest = min(problem.drive_time(name, target, charger) for charger in kind.chargers)
                     floor = battery.reserve + battery.empty * nearest
             if level < floor - TOLERANCE:
                 yield f"{name} has too little charge by {end}"

@@ -22,12 +22,12 @@ REPAIRS = ("machine_up", "vehicle_up", "lane_opened")
 Spot = tuple[float, float]
 
 
-def irregular_plant(seed: int, faults: int = 0) -> PlantFiles:
+def irregular_plant(seed: int, faults: int = 0, spare_bays: int = 0) -> PlantFiles:
     """A random planar floor, drawn again until `check` accepts it. The faults change nothing else."""
     rng = random.Random(f"irregular {seed}")
     while True:
         try:
-            shop, site = _draw_shop(rng)
+            shop, site = _draw_shop(rng, spare_bays)
             break
         except InputError:
             continue
@@ -63,7 +63,7 @@ def random_sensor_faults(seed: int) -> SensorFaults:
     )
 
 
-def _draw_shop(rng: random.Random) -> tuple[Data, Site]:
+def _draw_shop(rng: random.Random, spare_bays: int) -> tuple[Data, Site]:
     model: Data = {"speed": rng.choice([1.0, 1.5, 2.0]), "radius": rng.choice([0.3, 0.4, 0.5])}
     model |= {"margin": rng.choice([0.1, 0.1, 0.3]), "handling_time": rng.choice([0, 1, 3])}
     model |= rng.choice([{}, {"turn_rate": 1.5}])
@@ -82,6 +82,8 @@ def _draw_shop(rng: random.Random) -> tuple[Data, Site]:
         for number in range(fleet)
     ]
     vehicles = {f"agv{n}": Vehicle(start, round(rng.uniform(0.25, 1), 2)) for n, start in enumerate(starts, 1)}
+    for _ in range(spare_bays):
+        floor.place(0.0)
     places = {f"M{number}": node for number, node in enumerate(docks, 1)}
     lane_map = LaneMap(floor.nodes, tuple(floor.lanes))
 

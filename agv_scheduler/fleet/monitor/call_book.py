@@ -6,6 +6,7 @@ from agv_scheduler.fleet.monitor.ledger import Ledger
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model import limits
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.delivery import Call, Delivery
 from agv_scheduler.model.errors import InputError
 
@@ -45,6 +46,9 @@ class CallBook:
             self._journal.write("call", station, None)
             self._ledger.count(replace(tally, calls_served=tally.calls_served + 1, calls_late=tally.calls_late + late))
 
-    def alarms(self, now: float) -> list[Alarm]:
+    def alarms(self, now: float, clock: Clock | None = None) -> list[Alarm]:
         late = ((name, call.deadline) for name, call in self.open.items() if now > call.deadline)
-        return [Alarm(name, "late_call", f"its material was due at {deadline:.0f} s") for name, deadline in late]
+        return [
+            Alarm(name, "late_call", f"its material was due at {(clock or Clock()).show(deadline)}")
+            for name, deadline in late
+        ]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model import limits
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.errors import InputError, require_known, require_within
 from agv_scheduler.model.shop import Job
 from agv_scheduler.model.state import JobView, MachineReport, OrderBook, Tally
@@ -15,20 +16,21 @@ REMEMBERED_PARTS = 50
 class Ledger:
     """Finished jobs leave only their id behind, and only the latest ones, so that cost does not grow with uptime."""
 
-    def __init__(self, site: Site, journal: Journal) -> None:
+    def __init__(self, site: Site, journal: Journal, clock: Clock | None = None) -> None:
         self._site, self._shop, self._journal = site, site.shop, journal
         self._orders = journal.read("order", Job)
         self.jobs = journal.read("job", JobView)
         self.cancelled = journal.read("cancelled", JobView)
+        self.leftovers = journal.read("leftover", str)
         self.tally = journal.read("tally", Tally).get("", Tally())
         self._closed = journal.read("closed", bool)
         self._orders_changed = True
         self._check_stored_jobs()
         taken_over = journal.read("shop job", bool)
-        for job in self._shop.jobs:
+        for number, job in enumerate(self._shop.jobs):
             if job.id not in taken_over and not self._is_used(job.id):
                 journal.write("shop job", job.id, True)
-                self._open(job)
+                self._open(job.on(clock or self._shop.clock, ("jobs", number)))
 
     def take_new_orders(self) -> OrderBook | None:
         """The open jobs, if any was added or changed since the last call."""
@@ -42,21 +44,34 @@ class Ledger:
         operations = len(job.operations) + sum(len(order.operations) for order in self._orders.values())
         require_within(operations, limits.OPEN_OPERATIONS, "open operations", ("job",))
         job.check_times(now, ("job",))
-        self._site.check_job(job, ("job",))
+        self._site.check_job(job := self._shop.spelt_out(job), ("job",))
         self._open(replace(job, release=max(now, job.release)))
 
     def change(self, job: str, changes: dict[str, float | None], now: float) -> None:
         self.require_open(job)
         order = self._orders[job]
         order = replace(order, due=changes.get("due", order.due), priority=changes.get("priority", order.priority))
+        order = replace(order, due_date="") if "due" in changes else order
         order.check_times(now, ())
         self._orders[job], self._orders_changed = order, True
         self._journal.write("order", job, order)
 
     def cancel(self, job: str) -> None:
         self.require_open(job)
-        self._journal.remember("cancelled", self.cancelled, job, self.jobs[job], REMEMBERED_PARTS)
+        view = replace(self.jobs[job], is_cancelled=True)
         self._close(job, replace(self.tally, cancelled=self.tally.cancelled + 1))
+        self._follow_cancelled(job, view)
+
+    def clear(self, job: str) -> None:
+        """Someone has taken a cancelled job away by hand."""
+        if job in self.jobs and not self.jobs[job].is_cancelled:
+            raise InputError(f"job {job!r} is not cancelled", ("job",))
+        require_known("cancelled job", job, {**self.cancelled, **self.leftovers, **self.jobs}, ("job",))
+        if job in self.jobs:
+            self._close(job, self.tally)
+        for kind, records in (("cancelled", self.cancelled), ("leftover", self.leftovers)):
+            if records.pop(job, None):
+                self._journal.write(kind, job, None)
 
     def require_open(self, job: str) -> None:
         if job in self._closed:
@@ -80,7 +95,7 @@ class Ledger:
 
     def put_down(self, job: str, node: str, now: float) -> None:
         if view := self.view(job):
-            self._advance(job, replace(view, vehicle="", node=node), now)
+            self._advance(job, replace(view, vehicle="", node=node, moved=True), now)
 
     def follow_machine(self, machine: str, before: MachineReport, report: MachineReport, now: float) -> float | None:
         """Return the nominal duration of the operation that the machine is running, if it is one of ours."""
@@ -88,6 +103,9 @@ class Ledger:
             self._store(before.job, replace(held, machine=""))
         job = self.view(report.job)
         if not (job and job.done == report.index and job.lies_at(self._shop.machines[machine])):
+            return None
+        if job.is_cancelled:
+            self._store(report.job, replace(job, machine=machine if report.phase == "running" else ""))
             return None
         options = self._orders[report.job].operations[job.done : job.done + 1] if report.job in self.jobs else ()
         duration = options[0].get(machine) if options else None
@@ -101,20 +119,44 @@ class Ledger:
     def _is_used(self, job: str) -> bool:
         return job in self.jobs or job in self._closed
 
-    def _open(self, job: Job) -> None:
+    def _open(self, job: Job, view: JobView | None = None) -> None:
         self._orders[job.id], self._orders_changed = job, True
-        self.jobs[job.id] = view = JobView(0, self._shop.source, job.release)
+        view = view or self._with_its_order(JobView(0, self._shop.origin_of(job), job.release), job)
+        self.jobs[job.id] = view
         self._journal.write("order", job.id, job)
         self._journal.write("job", job.id, view)
 
+    def _with_its_order(self, view: JobView, order: Job) -> JobView:
+        origin = self._shop.origin_of(order)
+        moved = view.moved or view.node != origin
+        return replace(
+            view, moved=moved, access=order.access, origin=origin, family=order.family, operations=len(order.operations)
+        )
+
     def _store(self, job: str, view: JobView) -> None:
-        kind, views = ("job", self.jobs) if job in self.jobs else ("cancelled", self.cancelled)
-        views[job] = view
-        self._journal.write(kind, job, view)
+        if view.is_cancelled or job not in self.jobs:
+            self._follow_cancelled(job, replace(view, is_cancelled=True))
+        else:
+            self.jobs[job] = view
+            self._journal.write("job", job, view)
+
+    def _follow_cancelled(self, job: str, view: JobView) -> None:
+        """For as long as it is in the way, it is an open job with nothing to do but leave."""
+        self._journal.remember("cancelled", self.cancelled, job, view, REMEMBERED_PARTS)
+        places, takes_a_place = self._shop.places, view.takes_a_place and view.node in self._shop.places
+        is_put_away = view.origin in places and view.node in (self._shop.stores or (view.origin,))
+        if (takes_a_place and (view.machine or not is_put_away)) or (view.vehicle and places):
+            self._open(Job(job, (), origin=view.origin, access=view.access), view)
+            return
+        if job in self.jobs:
+            self._close(job, self.tally)
+        if takes_a_place:
+            self.leftovers[job] = view.node
+            self._journal.write("leftover", job, view.node)
 
     def _advance(self, job: str, view: JobView, now: float) -> None:
-        order = self._orders.get(job)
-        if not order or view.done < len(order.operations) or self._shop.sink not in (None, view.node):
+        order = None if view.is_cancelled else self._orders.get(job)
+        if not order or view.done < len(order.operations) or self._shop.target_of(order) not in (None, view.node):
             self._store(job, view)
             return
         late = self.tally.late + (order.due is not None and now > order.due)
@@ -131,7 +173,10 @@ class Ledger:
         try:
             for job, view in self.jobs.items():
                 self._orders[job].check_against(self._shop.machines, (job,))
-                require_known("dock", view.node, self._shop.docks, (job,))
+                for node in (view.node, self._orders[job].target or view.node):
+                    require_known("dock", node, self._shop.lane_map.nodes, (job,))
+                if not view.is_cancelled:  # A journal of the first release holds less.
+                    self.jobs[job] = self._with_its_order(view, self._orders[job])
         except InputError as error:
             cause = f"an open job does not fit this shop ({error}); put that back, or use another state folder"
             raise InputError(cause, origin=str(self._journal.path)) from None

@@ -5,8 +5,10 @@ from dataclasses import replace
 from agv_scheduler.fleet.monitor.ledger import Ledger
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.clock import Clock
+from agv_scheduler.model.machines import family_set_up_by
 from agv_scheduler.model.shop import Shop
-from agv_scheduler.model.state import MachineReport, MachineView
+from agv_scheduler.model.state import JobView, MachineReport, MachineView
 
 OVERRUN_SHARE = 0.5  # of the nominal time
 OVERRUN_SECONDS = 10.0
@@ -14,7 +16,10 @@ INSISTENCE = 3.0  # seconds for which a report that could be a late one must be 
 
 
 class Machines:
-    def __init__(self, shop: Shop, ledger: Ledger, journal: Journal, silence: float) -> None:
+    def __init__(
+        self, shop: Shop, ledger: Ledger, journal: Journal, silence: float, clock: Clock | None = None
+    ) -> None:
+        self._shop, self.clock = shop, clock or shop.clock
         self._ledger, self._journal, self._silence = ledger, journal, silence
         stored = journal.read("machine", MachineView)
         self._views = {name: stored.get(name, MachineView()) for name in shop.machines}
@@ -33,13 +38,28 @@ class Machines:
             report = replace(before.report, down=report.down, phase="aborted" if interrupted else before.report.phase)
             if report == before.report:
                 return False
-        view = replace(before, report=report)
+        view, job = replace(before, report=report), self._ledger.view(report.job)
         duration = self._ledger.follow_machine(machine, before.report, report, now)
-        if report.phase == "running" and replace(before.report, down=report.down) != report:
-            view = MachineView(report, now, now + (duration or 0.0))
+        if replace(before.report, down=report.down) != report:
+            view = self._after(machine, view, job, duration, now)
         self._views[machine] = view
         self._journal.write("machine", machine, view)
         return True
+
+    def _after(
+        self, machine: str, view: MachineView, job: JobView | None, duration: float | None, now: float
+    ) -> MachineView:
+        """A set-up counts from its end, and an operation's family from its start."""
+        report = view.report
+        if family := family_set_up_by(report.job):
+            duration = self._shop.rules_of(machine).set_up.between(view.family, family, view.prepared)
+            view = replace(view, prepared=family) if report.phase == "done" else view
+        elif job and report.phase in ("running", "done"):
+            view = replace(view, family=job.family, prepared="")
+        if report.phase != "running":
+            return view
+        until = self._shop.working_hours(self.clock)[machine].end_of(now, duration) if duration else now
+        return replace(view, since=now, until=until)
 
     def views(self, taken_out: set[str], now: float, alarms: list[Alarm]) -> dict[str, MachineView]:
         views = dict(self._views)
@@ -50,19 +70,20 @@ class Machines:
             elif view.report.down:
                 alarms.append(Alarm(name, "machine_down", "it reports an error"))
             elif now - (heard := self._heard.get(name, now)) > self._silence:
-                alarms.append(Alarm(name, "machine_silent", f"no state since {heard:.0f} s"))
+                alarms.append(Alarm(name, "machine_silent", f"no state since {self.clock.show(heard)}"))
             elif view.report.phase == "running" and now > view.until and (alarm := self._overdue(name, view, now)):
                 alarms.append(alarm)
         return views
 
     def _overdue(self, name: str, view: MachineView, now: float) -> Alarm | None:
         report, job = view.report, self._ledger.view(view.report.job)
+        hours = self._shop.working_hours(self.clock)[name]
         if view.until == view.since and report.job not in self._ledger.cancelled and not (job and job.machine == name):
             what = f"operation {report.index} of {report.job:.200}" if report.job else "something"
             return Alarm(name, "unplanned_work", f"it is running {what}, which is not due there")
-        if now > view.until + OVERRUN_SECONDS + OVERRUN_SHARE * (view.until - view.since):
-            cause = f"operation {report.index} of {report.job} should have ended at {view.until:.0f} s"
-            return Alarm(name, "overrun", cause)
+        if hours.worked(view.until, now) > OVERRUN_SECONDS + OVERRUN_SHARE * hours.worked(view.since, view.until):
+            what = "its set-up" if family_set_up_by(report.job) else f"operation {report.index} of {report.job}"
+            return Alarm(name, "overrun", f"{what} should have ended at {self.clock.show(view.until)}")
         return None
 
     def _is_overtaken(self, machine: str, before: MachineReport, report: MachineReport, now: float) -> bool:

@@ -31,21 +31,27 @@ class _Answer:
 
 
 class Monitor:
-    def __init__(self, site: Site, settings: MonitorSettings, journal: Journal | None = None) -> None:
+    def __init__(
+        self, site: Site, settings: MonitorSettings, journal: Journal | None = None, epoch: float = 0.0
+    ) -> None:
+        self._epoch, self._clock = epoch, site.shop.clock.at_epoch(epoch)
         self._site, self._shop, self._settings = site, site.shop, settings
         self._journal = journal = journal or Journal()
-        self.ledger = Ledger(site, journal)
+        self.ledger = Ledger(site, journal, self._clock)
         self.calls = CallBook(site.shop.delivery, self.ledger, journal)
         self._overrides = Overrides(site, journal, settings.simulated)
         self._answers = journal.read("answer", _Answer)
         self._recovered_from = journal.read("recovered", str)  # vehicle: a job that it may still claim to carry
-        self._machines = Machines(site.shop, self.ledger, journal, SLOW_TOPIC_FACTOR * settings.silence)
+        self._machines = Machines(site.shop, self.ledger, journal, SLOW_TOPIC_FACTOR * settings.silence, self._clock)
         self.has_news = True  # since the last state, beyond poses, charges and steps
         reports = journal.read("vehicle", VehicleReport)
         self.vehicles = {name: self._sensors(name, reports.get(name)) for name in self._overrides.vehicles}
 
     def state(self, now: float, epoch: float = 0.0) -> PlantState:
-        alarms = self.calls.alarms(now)
+        if epoch != self._epoch:
+            self._epoch, self._clock = epoch, self._shop.clock.at_epoch(epoch)
+            self._machines.clock = self._clock
+        alarms = self.calls.alarms(now, self._clock)
         overrides, ledger, self.has_news = self._overrides, self.ledger, False
         return PlantState(
             time=now,
@@ -60,6 +66,8 @@ class Monitor:
             alarms=tuple(alarms),
             stations=tuple(self._shop.delivery.stations) if self._shop.delivery else (),
             calls=dict(self.calls.open),
+            clock=self._clock,
+            leftovers=dict(ledger.leftovers),
         )
 
     def on_pose(self, vehicle: str, pose: Pose, now: float, wrong_frame: str = "") -> None:
@@ -94,7 +102,7 @@ class Monitor:
             return
         if self._recovered_from.pop(vehicle, None):
             self._journal.write("recovered", vehicle, None)
-        elif report.action > before.action and report.node in self._shop.docks:
+        elif report.action > before.action and report.node in self._shop.lane_map.nodes:
             self.ledger.put_down(before.load, report.node, now)
         self.ledger.picked(report.load, vehicle)
 
@@ -125,10 +133,13 @@ class Monitor:
     def _refusal_after_trying(self, event: Event, now: float) -> str:
         try:
             event.check_against(self._shop, self.vehicles)
+            event = event.on(self._clock)
             if event.job:
                 self.ledger.add(event.job, now)
             elif event.type == "job_cancelled":
                 self.ledger.cancel(event.subject)
+            elif event.type == "job_cleared":
+                self.ledger.clear(event.subject)
             elif event.type == "job_changed":
                 self.ledger.change(event.subject, dict(event.changes), now)
             elif event.type == "material_call":
@@ -168,10 +179,11 @@ class Monitor:
 
     def _vehicle_view(self, name: str, now: float, alarms: list[Alarm]) -> VehicleView:
         sensors, member = self.vehicles[name], self._overrides.vehicles[name]
-        silence, report = sensors.silence(now, self._site.battery is not None), sensors.report
+        has_battery = self._shop.models[member.model].battery is not None
+        silence, report = sensors.silence(now, has_battery, self._clock), sensors.report
         alarms += sensors.alarms(silence)
         if name in self._recovered_from:
             report = replace(report, load="")
         hold = "down" if report.fault else "silent" if silence else member.hold(now)
         membership = member.retired, member.start, member.paused
-        return VehicleView(sensors.pose, sensors.charge, report, hold, *membership, gap=sensors.has_gap(now))
+        return VehicleView(sensors.pose, sensors.charge, report, hold, *membership, sensors.has_gap(now), member.model)

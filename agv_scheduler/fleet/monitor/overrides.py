@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model import limits
+from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.errors import InputError, require_within
 from agv_scheduler.model.events import Event
 from agv_scheduler.traffic.site import Site
@@ -17,6 +18,7 @@ class Membership:
     removed: bool = False
     down: bool = False
     stalled_until: float = 0.0
+    model: str = DEFAULT_MODEL
 
     def hold(self, now: float) -> str:
         return "paused" if self.paused else "out of service" if self.down or now < self.stalled_until else ""
@@ -27,7 +29,7 @@ class Overrides:
         self._site, self._journal, self._simulated = site, journal, simulated
         members = {name: Membership(vehicle.start) for name, vehicle in site.shop.vehicles.items()}
         members |= journal.read("membership", Membership)
-        self.vehicles = {name: member for name, member in members.items() if not member.removed}
+        self.vehicles = {name: self._as_listed(name, member) for name, member in members.items() if not member.removed}
         self.machines_out = set(journal.read("machine out", bool))
         self.paused = "" in journal.read("paused", bool)
         closed = journal.read("closed lane", tuple[str, ...]).values()
@@ -74,4 +76,16 @@ class Overrides:
         require_within(len(self.vehicles) + 1, limits.VEHICLES, "vehicles", ("vehicle",))
         if self.vehicles and len(self.vehicles) >= len(self._site.parking):
             raise InputError(f"all {len(self._site.parking)} places to park are needed already", ("vehicle",))
-        return Membership(event.node)
+        member = Membership(event.node, model=event.model or DEFAULT_MODEL)
+        if event.model and (listed := self._as_listed(event.subject, member).model) != event.model:
+            raise InputError(f"the shop's file gives {event.subject} the model {listed!r}", ("model",))
+        return self._as_listed(event.subject, member)
+
+    def _as_listed(self, name: str, member: Membership) -> Membership:
+        """The shop's file has the last word on a vehicle's model, since the adapters read it there."""
+        shop = self._site.shop
+        model = shop.vehicles[name].model if name in shop.vehicles else member.model
+        if model not in shop.models:
+            cause = f"{name} is of the model {model!r}, which the shop no longer has; put that back"
+            raise InputError(cause, origin=str(self._journal.path))
+        return replace(member, model=model)

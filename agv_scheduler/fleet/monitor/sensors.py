@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.state import Pose, VehicleReport
 from agv_scheduler.traffic.network import Network
 
@@ -60,15 +61,15 @@ class VehicleSensors:
     def has_gap(self, now: float) -> bool:
         return now - self._heard.get("pose", now) > self._settings.silence
 
-    def silence(self, now: float, needs_battery: bool) -> str:
+    def silence(self, now: float, needs_battery: bool, clock: Clock | None = None) -> str:
         """Which reading is overdue, if any. A vehicle that never sends a status is not expected to."""
         self._heard.setdefault("pose", now)
         if needs_battery:
             self._heard.setdefault("battery state", now)
         for topic, heard in self._heard.items():
             if now - heard > self._settings.silence * (GAP_FACTOR if topic == "pose" else SLOW_TOPIC_FACTOR):
-                why = self._rejected.get(topic)
-                return f"no usable {topic} since {heard:.0f} s: {why}" if why else f"no {topic} since {heard:.0f} s"
+                why, since = self._rejected.get(topic), (clock or Clock()).show(heard)
+                return f"no usable {topic} since {since}: {why}" if why else f"no {topic} since {since}"
         return ""
 
     def alarms(self, silence: str) -> list[Alarm]:

@@ -32,9 +32,12 @@ class Area(NamedTuple):
 class Reach:
     """`leads[a, b]` says whether place a leads to station b. The places are the stations, and then the vehicles."""
 
-    def __init__(self, shop: Shop, leads: NDArray[np.bool_], vehicles: Sequence[str]) -> None:
-        self._shop, stations = shop, list(shop.stations)
-        rows = [set(stations) if row.all() else {stations[n] for n in np.flatnonzero(row)} for row in leads]
+    def __init__(
+        self, shop: Shop, leads: NDArray[np.bool_], stations: Sequence[str], chargers: Mapping[str, Collection[str]]
+    ) -> None:
+        """`chargers` has an entry for each vehicle: those that it may use, if it has a battery."""
+        self._shop, self._chargers, vehicles = shop, chargers, list(chargers)
+        rows = [set(stations) if row.all() else {stations[n] for n in np.flatnonzero(row).tolist()} for row in leads]
         self._from_station = dict(zip(stations, rows, strict=False))
         self._from_vehicle = dict(zip(vehicles, rows[len(stations) :], strict=True))
 
@@ -61,7 +64,7 @@ class Reach:
         return [name for name in arriving if self._keeps_a_charger(name, station)]
 
     def _keeps_a_charger(self, vehicle: str, station: str) -> bool:
-        chargers = self._shop.chargers if self._shop.vehicle_model.battery else ()
+        chargers = self._chargers[vehicle]
         return self._from_vehicle[vehicle].isdisjoint(chargers) or not self._from_station[station].isdisjoint(chargers)
 
     def _score(

@@ -20,7 +20,7 @@ class Blockages:
     def __init__(
         self, site: Site, state: PlantState, traffic: TrafficOutlook, shut: Flags, staff: Sequence[str]
     ) -> None:
-        self._site, self._state, self._traffic, self._shut, self._staff = site, state, traffic, shut, staff
+        self._site, self._state, self._traffic, self._shut, self.staff = site, state, traffic, shut, staff
         self.refusals = {(each.job, each.origin, each.target): each.cause for each in traffic.refusals}
 
     def no_machine(self, job: OpenJob, stage: int, choices: Mapping[str, float], out: Collection[str]) -> str:
@@ -34,18 +34,27 @@ class Blockages:
         node, outlooks, point_of = self._state.jobs[job.id].node, self._traffic.vehicles, self._site.point_of
         if refusal := next(filter(None, (self.refusals.get((job.id, node, dock)) for dock in targets)), ""):
             return refusal
-        if not self._staff:
+        if not self.staff:
             troubles = (f"{name} is {outlook.trouble or 'held'}" for name, outlook in outlooks.items())
             return ", ".join(["every vehicle is stopped or retired", *islice(troubles, MOST_NAMED)])
+        if job.vehicles is not None and job.vehicles.isdisjoint(self.staff) and not job.carrier:
+            troubles = (
+                f"{name} is {outlooks[name].trouble or 'held'}" for name in sorted(job.vehicles & outlooks.keys())
+            )
+            return ", ".join(["no vehicle that may carry it is at work", *islice(troubles, MOST_NAMED)])
         if job.carrier:
             ways = [(job.carrier, outlooks[job.carrier].point, targets[0])]
         else:
             ways = [(a, point_of[a], b) for a, b in ((job.place, targets[0]), (targets[0], job.place))]
-            ways += [(name, outlooks[name].point, job.place) for name in self._staff]
+            ways += [
+                (name, outlooks[name].point, job.place) for name in self.staff if name in (job.vehicles or self.staff)
+            ]
         ways += [(targets[0], point_of[targets[0]], dock) for dock in self._site.shop.docks]
         for name, origin, goal in ways:
             if obstacle := self._what_cuts(origin, point_of[goal]):
                 return f"{obstacle} cuts the way from {name} to {goal}"
+        if any(lane.access or lane.empty_only for lane in self._site.shop.lane_map.lanes):
+            return f"no vehicle at work has an open way on which it may take it to {' or '.join(targets)}"
         return f"the vehicles that could take it to {' or '.join(targets)} are needed in another part of the floor"
 
     def stranded(self, vehicle: str) -> str:

@@ -163,6 +163,8 @@ class Planner:
                 self._is_surprised |= (name, job.done, job.node) not in self._expected
         if state.tally.cancelled != before.tally.cancelled:
             self.request("job_cancelled")
+        if len(state.leftovers) < len(before.leftovers) or len(state.cancelled) < len(before.cancelled):
+            self.request("job_cleared")
         self._is_surprised |= any(alarm.code in SURPRISES and alarm not in before.alarms for alarm in state.alarms)
 
     def _note_traffic(self, before: TrafficOutlook, traffic: TrafficOutlook) -> None:
@@ -170,9 +172,11 @@ class Planner:
             self.request("lanes_changed")
         if _workforce(traffic) != _workforce(before) or traffic.refusals != before.refusals:
             self.request("fleet_changed")
-        if not (battery := self._site.battery):
-            return
+        views = self._state.vehicles if self._state else {}
         for name, outlook in traffic.vehicles.items():
+            shop = self._site.shop
+            if not (battery := (shop.models[views[name].model] if name in views else shop.model_of(name)).battery):
+                continue
             spare = outlook.level - battery.reserve
             if spare < LOW_BATTERY and name not in self._low:
                 self._low.add(name)
@@ -211,7 +215,7 @@ class Planner:
             return ("material_call",)
         if _lateness(situation.tours) != _lateness(published.tours):
             return ("deviation",)
-        if not now.keys() <= starts.keys() or situation.blocked != published.blocked:
+        if not now.keys() <= starts.keys() or _blocked(situation, plan) != published.blocked:
             return ("deviation",)
         limit, present = self._drift, self._reviewed_at
         late = any(abs(time - starts[key]) > max(limit, FAR_DRIFT * (time - present)) for key, time in now.items())
@@ -231,7 +235,7 @@ class Planner:
         # After a restart it skips ahead, past any schedule that the router had not yet seen.
         revision = 1 + (self._published.revision or (self._traffic.revision and self._traffic.revision + REVISION_LEAP))
         self._published = LiveSchedule(
-            **vars(whole), revision=revision, reasons=reasons, blocked=situation.blocked, tours=situation.tours
+            **vars(whole), revision=revision, reasons=reasons, blocked=_blocked(situation, plan), tours=situation.tours
         )
         return self._published
 
@@ -240,6 +244,21 @@ def _workforce(traffic: TrafficOutlook) -> tuple[set[str], set[str]]:
     """The vehicles that can work, and the chargers and machines that the router has given up on."""
     able = {name for name, outlook in traffic.vehicles.items() if not outlook.trouble}
     return able, traffic.suspects("dead_charger") | traffic.suspects("machine_silent")
+
+
+def _blocked(situation: Situation, plan: Schedule) -> dict[str, str]:
+    """With the jobs that the plan could not take to their end, since it found no place for them."""
+    problem, stuck = situation.problem, {}
+    if problem.plant_features:
+        worked, carried = {(op.job, op.index) for op in plan.operations}, {(t.job, t.target) for t in plan.transports}
+        for job in problem.jobs:
+            left = (own for index, own in enumerate(job.operations, job.done) if (job.id, index) not in worked)
+            docks = [problem.machines[name].place for name in next(left, ())]
+            if not docks and (end := problem.exit_of(job)) and job.stays and (job.id, end) not in carried:
+                docks = [end]
+            if docks:
+                stuck[job.id] = f"no place will be free for it at {' or '.join(dict.fromkeys(docks))}"
+    return stuck | situation.blocked
 
 
 def _lateness(tours: Sequence[Tour]) -> dict[str, set[str]]:
@@ -252,4 +271,5 @@ def _joined(frozen: Schedule, plan: Schedule) -> Schedule:
         frozen.operations + plan.operations,
         frozen.transports + plan.transports,
         frozen.charges + plan.charges,
+        setups=frozen.setups + plan.setups,
     )

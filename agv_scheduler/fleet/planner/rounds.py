@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class Rounds:
             return situation
         carriers = {job.carrier for job in problem.jobs}
         able = {name: start for name, start in problem.vehicles.items() if name not in carriers}
+        able = {name: start for name, start in able.items() if self._can_deliver(problem, name, situation.served)}
         errands = {
             name: errand if (errand := traffic.vehicles[name].errand) and errand.action else None for name in able
         }
@@ -65,6 +67,14 @@ class Rounds:
         vehicles = dict(problem.vehicles) | {tour.vehicle: self._back_from(tour, problem) for tour in timed}
         tours = tuple(tour for tour in timed if tour.visits)
         return replace(situation, problem=replace(problem, vehicles=vehicles), tours=tours)
+
+    def _can_deliver(self, problem: Problem, vehicle: str, served: set[str]) -> bool:
+        """Lanes may be closed to its model, or to its load."""
+        depot, stops = self._delivery.depot, served.intersection(self._delivery.stations.values())
+        legs = (leg for stop in stops for leg in ((depot, stop), (stop, depot)))
+        return not problem.vehicles[vehicle].kind or all(
+            problem.drive_time(vehicle, *leg, True) < math.inf for leg in legs
+        )
 
     def _left(self, tour: Tour, state: PlantState, situation: Situation) -> tuple[Visit, ...]:
         return tuple(
@@ -110,22 +120,23 @@ class Rounds:
         self, tour: Tour, problem: Problem, calls: Mapping[str, Call], loaded: bool, errand: Errand | None
     ) -> Tour:
         """The problem has the vehicle start where and when its errand ends."""
-        delivery, handling, start = self._delivery, problem.handling_time, problem.vehicles[tour.vehicle]
+        delivery, start = self._delivery, problem.vehicles[tour.vehicle]
+        handling, drive = problem.kind_of(tour.vehicle).handling_time, partial(problem.drive_time, tour.vehicle)
         place, time, visits = start.place, start.free_at, []
         if not loaded:
-            place, time = delivery.depot, time + problem.time_between(place, delivery.depot) + handling
+            place, time = delivery.depot, time + drive(place, delivery.depot) + handling
         for visit in tour.visits:
             node, stay = delivery.stations[visit.station], handling + visit.unloading
             if not (errand and errand.target == node == place):
-                place, time = node, time + problem.time_between(place, node) + stay
+                place, time = node, time + drive(place, node, True) + stay
             visits.append(replace(visit, arrive=time - stay, late=time > calls[visit.station].deadline))
         if not (errand and errand.action == "drop"):
-            time += problem.time_between(place, delivery.depot) + handling
+            time += drive(place, delivery.depot, True) + handling
         return replace(tour, visits=tuple(visits), start=start.free_at, end=time)
 
     def _back_from(self, tour: Tour, problem: Problem) -> VehicleStart:
         """If the battery would not last, the router puts a charge in, so it never comes back under its reserve."""
-        charge, battery = problem.vehicles[tour.vehicle].charge, problem.battery
+        charge, battery = problem.vehicles[tour.vehicle].charge, problem.kind_of(tour.vehicle).battery
         if battery:
             charge = max(charge - battery.loaded * (tour.end - tour.start), min(charge, battery.reserve))
-        return VehicleStart(self._delivery.depot, tour.end, charge)
+        return replace(problem.vehicles[tour.vehicle], place=self._delivery.depot, free_at=tour.end, charge=charge)

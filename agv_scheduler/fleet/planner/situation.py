@@ -1,30 +1,31 @@
 """Splits a running plant into work that is frozen, work that is blocked, and a problem to solve."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from statistics import fmean
 
 import numpy as np
 
 from agv_scheduler.fleet.planner.areas import Area, Itinerary, Reach
 from agv_scheduler.fleet.planner.blockages import Blockages
-from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
+from agv_scheduler.fleet.planner.dock_queues import spread_out
+from agv_scheduler.fleet.planner.places import Places
+from agv_scheduler.fleet.planner.roads import Roads, position_of
+from agv_scheduler.fleet.planner.scope import Scope
+from agv_scheduler.model.commands import Errand, TrafficOutlook, VehicleOutlook
 from agv_scheduler.model.delivery import Tour
+from agv_scheduler.model.machines import family_set_up_by
 from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
-from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
-from agv_scheduler.model.shop import Battery, Job
+from agv_scheduler.model.schedule import Charge, Operation, Schedule, SetUp, Transport
+from agv_scheduler.model.shop import Job
 from agv_scheduler.model.state import JobView, PlantState
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.network import Flags
 from agv_scheduler.traffic.site import Site
 
 SMALL_FLEET = 10
-FREE_CHOICE = 3  # jobs at the head of the source's queue that may leave in any order
 DRIVING_COST = 1.0  # times a vehicle's mean driving time; the solver sees no traffic, but driving makes it
 FLOW_COST = 1.2  # times the jobs' mean end; slack that a plan spends is missed when things run late
 MOST_FOR_FLOW_COST = 400  # operations; it makes the search time every move to the end of the plan
-EXTRA_RESERVE = 0.07  # so that a planned charge comes before the router has to force one
 
 
 @dataclass(frozen=True)
@@ -42,119 +43,95 @@ def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: Tr
     return _Assessor(site, state, orders, traffic).situation()
 
 
-def _position_of(vehicle: str) -> str:
-    """The name of the place where a vehicle is, between stations."""
-    return f"({vehicle})"
-
-
 class _Assessor:
     def __init__(self, site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> None:
-        self._orders = orders
         self._site, self._shop, self._state, self._now = site, site.shop, state, state.time
+        self._orders = {name: orders[name] for name in state.jobs if name in orders}
         self._outlooks = {name: outlook for name, outlook in traffic.vehicles.items() if name in state.vehicles}
-        self._dead_chargers = traffic.suspects("dead_charger")
+        self._dead_chargers, self._hours = traffic.suspects("dead_charger"), site.shop.working_hours(state.clock)
         self._out = traffic.suspects("machine_silent") | {name for name, m in state.machines.items() if m.report.down}
-        stations = list(self._shop.stations)
-        self._places = (*stations, *map(_position_of, self._outlooks))
-        self._shut = shut = site.network.no_arcs()
-        shut[list(traffic.blocked_arcs)] = True
-        points = [site.point_of[node] for node in stations] + [o.point for o in self._outlooks.values()]
-        self._travel = np.full((len(points),) * 2, np.inf)
-        self._points = dict(zip(self._places, points, strict=True))
-        usual = fmean(traffic.paces.values()) if traffic.paces else 1.0
-        paces = np.array([traffic.paces.get(place, usual) for place in self._places])
-        self._travel[:, : len(stations)] = site.driving_times(points, stations, shut)
-        self._travel *= (paces[:, None] + paces) / 2
-        np.fill_diagonal(self._travel, 0.0)
+        self._roads = Roads(site, state, traffic, self._nodes())
+        self._shut = site.shut_for(self._roads.first_kind, traffic)
         movable = [name for name in self._outlooks if self._can_move(name)]
         staff = [name for name in movable if not self._outlooks[name].trouble]
-        self._why = Blockages(site, state, traffic, shut, staff)
-        self._refusals = self._why.refusals
-        self._area = self._choose_area(movable, staff)
-        self._served = self._area.stations
-        self._is_unhindered = len(self._served) == len(stations) and not (self._out or self._refusals or self._area.way)
-        self._vehicles = {name: self._vehicle_start(name) for name in self._area.vehicles}
+        self._why, self._places = Blockages(site, state, traffic, self._shut, staff), Places(site.shop, state)
+        area = self._choose_area(movable, staff)
+        self._served = area.stations
+        self._scope = Scope(site.shop, state, self._roads, area, self._why, self._out, self._places)
+        self._vehicles = {name: self._vehicle_start(name) for name in area.vehicles}
         self._charger_free = dict.fromkeys(self._shop.chargers, self._now)
         self._errand_of = {(o.errand.job, o.errand.index): name for name, o in self._outlooks.items() if o.errand}
         self._operations: list[Operation] = []
         self._transports: list[Transport] = []
         self._charges: list[Charge] = []
-        self._blocked: dict[str, str] = {}
+        self._set_ups: list[SetUp] = []
 
     def situation(self) -> Situation:
-        orders = self._orders
-        for name in self._vehicles:
-            errand = self._outlooks[name].errand
-            if errand and errand.job not in self._state.jobs:
+        shop, roads, state = self._shop, self._roads, self._state
+        for name, outlook in self._outlooks.items():
+            if (errand := outlook.errand) and name in self._vehicles and errand.job not in state.jobs:
                 self._freeze_errand(name)
-        jobs = [self._open_job(orders[name], view) for name, view in self._state.jobs.items() if name in orders]
+            if errand and outlook.picked and name not in self._vehicles and self._takes_a_place(errand):
+                self._places.promise(errand.job, errand.target)
+        jobs = [self._open_job(order, state.jobs[name]) for name, order in self._orders.items()]
         open_jobs = [job for job in jobs if job]
         operations = sum(len(job.operations) + 1 for job in open_jobs)
-        usable = self._served - self._dead_chargers
-        chargers = tuple(Station(node, free) for node, free in self._charger_free.items() if node in usable)
+        usable = [node for node in shop.chargers if node in self._served and node not in self._dead_chargers]
+        kinds = {kind: roads.planning_kind(kind, usable) for kind in {roads.first_kind, *roads.kinds.values()}}
+        first = kinds[roads.first_kind]
+        origins = {state.jobs[job.id].origin for job in open_jobs} if len(self._vehicles) > SMALL_FLEET else ()
         problem = Problem(
-            places=self._places,
-            travel=self._travel,
-            machines={name: Station(node, self._machine_free(name)) for name, node in self._shop.machines.items()},
-            vehicles={name: start for name, start in self._vehicles.items() if self._takes_work(name, jobs)},
-            jobs=self._queued_at_source(open_jobs),
+            places=roads.places,
+            travel=roads.travel,
+            machines={name: self._machine(name) for name in shop.machines},
+            vehicles={
+                name: start if roads.is_uniform else replace(start, kind=kinds[roads.kinds[name]])
+                for name, start in self._vehicles.items()
+                if self._takes_work(name, jobs)
+            },
+            jobs=spread_out(self._site, open_jobs, origins, self._now),
             objective="tardiness",
-            sink=self._shop.sink,
-            handling_time=self._shop.vehicle_model.handling_time,
-            battery=self._planning_battery() if chargers else None,
-            chargers=chargers,
+            sink=shop.sink,
+            handling_time=first.handling_time,
+            battery=first.battery,
+            chargers=tuple(
+                Station(c, self._charger_free[c]) for c in usable if any(c in kind.chargers for kind in kinds)
+            ),
             scarce_chargers=True,
             driving_cost=DRIVING_COST / max(1, len(self._vehicles)),
             flow_cost=FLOW_COST / len(open_jobs) if 0 < operations <= MOST_FOR_FLOW_COST else 0.0,
-            costs=self._shop.costs,
-            weights=self._shop.weights,
+            costs=shop.costs,
+            weights=shop.weights,
+            docks=self._places.docks(open_jobs),
+            stores=tuple(store for store in shop.stores if store in self._served),
         )
-        end = max(
-            [self._now, *(op.end for op in self._operations), *(transport.dropoff for transport in self._transports)]
-        )
-        frozen = Schedule(end, tuple(self._operations), tuple(self._transports), tuple(self._charges))
-        return Situation(problem, frozen, self._blocked, self._points, self._shut, self._served)
+        end = max([self._now, *(op.end for op in self._operations), *(each.dropoff for each in self._transports)])
+        frozen = Schedule(end, (*self._operations,), (*self._transports,), (*self._charges,), setups=(*self._set_ups,))
+        return Situation(problem, frozen, self._scope.blocked, roads.points, self._shut, self._served)
 
-    def _queued_at_source(self, jobs: list[OpenJob]) -> tuple[OpenJob, ...]:
-        """Spread the jobs at the source out in time, the most urgent first.
-
-        The solver lets any number of vehicles use a dock at once, and would send a large fleet there
-        all together.
-        """
-        if len(self._vehicles) <= SMALL_FLEET:
-            return tuple(jobs)
-        waiting = [job for job in jobs if job.place == self._shop.source]
-        waiting.sort(key=lambda job: (job.ready_at, math.inf if job.due is None else job.due))
-        turnaround, slots = self._site.turnaround(self._shop.source), {}
-        slot = self._now - FREE_CHOICE * turnaround
-        for job in waiting:
-            slots[job.id] = slot = max(slot + turnaround, job.ready_at - FREE_CHOICE * turnaround)
-        return tuple(
-            replace(job, ready_at=max(job.ready_at, slots[job.id])) if job.id in slots else job for job in jobs
-        )
-
-    def _planning_battery(self) -> Battery | None:
-        """The model, corrected by the fleet's mean real drain."""
-        battery, drain = self._site.battery, fmean([outlook.drain for outlook in self._outlooks.values()] or [1.0])
-        if battery is None:
-            return None
-        rates = {key: drain * getattr(battery, key) for key in ("loaded", "empty", "idle")}
-        return replace(battery, **rates, reserve=battery.reserve + EXTRA_RESERVE)
+    def _nodes(self) -> list[str]:
+        """The stations, and any other nodes that open work names."""
+        jobs, errands = self._state.jobs.values(), (o.errand for o in self._outlooks.values() if o.errand)
+        named = [*(node for job in jobs for node in (job.node, job.origin)), *(errand.target for errand in errands)]
+        named += [order.target for order in self._orders.values()]
+        return [node for node in dict.fromkeys([*self._shop.stations, self._shop.hub, *named]) if node]
 
     def _choose_area(self, movable: list[str], staff: list[str]) -> Area:
-        shop, state = self._shop, self._state
-        leads = np.isfinite(self._travel[:, : len(shop.stations)])
+        shop, state, nodes = self._shop, self._state, self._roads.nodes
+        leads = np.isfinite(self._roads.travel[:, : len(nodes)])
         if leads.all():
-            return Area(set(shop.stations) if staff else set(), movable)
-        jobs = {name: self._itinerary(name, view) for name, view in state.jobs.items() if name in self._orders}
+            return Area(set(nodes) if staff else set(), movable)
+        jobs = {name: self._itinerary(order, state.jobs[name]) for name, order in self._orders.items()}
         calls = [shop.delivery.stations[name] for name in state.calls] if shop.delivery else []
-        return Reach(shop, leads, list(self._outlooks)).best_area(movable, staff, jobs, calls)
+        chargers = {name: kind.chargers if kind.battery else () for name, kind in self._roads.kinds.items()}
+        return Reach(shop, leads, nodes, chargers).best_area(movable, staff, jobs, calls)
 
-    def _itinerary(self, name: str, view: JobView) -> Itinerary:
-        left, docks = self._orders[name].operations[view.done + bool(view.machine) :], self._shop.machines
+    def _itinerary(self, order: Job, view: JobView) -> Itinerary:
+        left, docks = order.operations[view.done + bool(view.machine) :], self._shop.machines
         stages = [[docks[machine] for machine in choices if machine not in self._out] for choices in left]
-        stages += [[self._shop.sink]] if self._shop.sink is not None else []
-        stages[:1] = [[dock for dock in first if (name, view.node, dock) not in self._refusals] for first in stages[:1]]
+        stages += [[end]] if (end := view.origin if view.is_cancelled else self._shop.target_of(order)) else []
+        refusals = self._why.refusals
+        stages[:1] = [[dock for dock in first if (order.id, view.node, dock) not in refusals] for first in stages[:1]]
         return Itinerary(view.vehicle or view.node, bool(view.vehicle), stages)
 
     def _can_move(self, vehicle: str) -> bool:
@@ -168,37 +145,45 @@ class _Assessor:
         return not self._outlooks[vehicle].trouble or any(job and job.carrier == vehicle for job in jobs)
 
     def _machine_free(self, machine: str) -> float:
-        return self._state.machines[machine].expected_end(self._now)
+        return self._state.machines[machine].expected_end(self._now, 0.0, self._hours[machine])
+
+    def _machine(self, name: str) -> Station:
+        view, free = self._state.machines[name], self._machine_free(name)
+        if family := family_set_up_by(view.report.job) * (view.report.phase == "running"):
+            self._set_ups.append(SetUp(view.report.job, view.report.index, name, view.since, free, family))
+        set_up = self._shop.rules_of(name).set_up
+        return Station(self._shop.machines[name], free, self._hours[name], set_up, view.family, family or view.prepared)
 
     def _vehicle_start(self, vehicle: str) -> VehicleStart:
-        outlook = self._outlooks[vehicle]
-        return VehicleStart(_position_of(vehicle), max(self._now, outlook.time), outlook.level)
+        outlook, model = self._outlooks[vehicle], self._state.vehicles[vehicle].model
+        return VehicleStart(position_of(vehicle), max(self._now, outlook.time), outlook.level, model=model)
+
+    def _takes_a_place(self, errand: Errand) -> bool:
+        return errand.takes_a_place(self._state.jobs.get(errand.job))
 
     def _freeze_errand(self, vehicle: str) -> float:
         """Let the vehicle start where and when its errand ends, and return that time."""
-        outlook, battery, charge = self._outlooks[vehicle], self._site.battery, self._vehicles[vehicle].charge
-        errand, end = outlook.errand, max(self._now, outlook.end)
+        outlook, kind, start = self._outlooks[vehicle], self._roads.kinds[vehicle], self._vehicles[vehicle]
+        errand, end, charge = outlook.errand, max(self._now, outlook.end), start.charge
         assert errand
         if not errand.job:
             charge = max(charge, errand.level)
             self._charger_free[errand.target] = max(end, self._charger_free[errand.target])
             self._charges.append(Charge(vehicle, outlook.start, end, errand.target, errand.level))
-        elif battery:
+        elif battery := kind.battery:
             loaded_from = min(end, max(self._now, outlook.start))
             charge -= battery.empty * (loaded_from - self._now) + battery.loaded * (end - loaded_from)
-        self._vehicles[vehicle] = VehicleStart(errand.target, end, max(0.0, charge))
+        self._places.leaves(errand.job, errand.origin, max(self._now, outlook.start + kind.model.handling_time))
+        if self._takes_a_place(errand):
+            self._places.promise(errand.job, errand.target)
+        self._vehicles[vehicle] = replace(start, place=errand.target, free_at=end, charge=max(0.0, charge))
         return end
 
     def _open_job(self, order: Job, view: JobView) -> OpenJob | None:
-        done, ready_at = view.done, max(self._now, view.release)
-        if view.machine:
-            done, ready_at, since = done + 1, self._machine_free(view.machine), self._state.machines[view.machine].since
-            self._operations.append(Operation(order.id, view.done, view.machine, since, ready_at))
-        new = OpenJob.new(order, view.node)
-        job = OpenJob(order.id, order.operations[done:], view.node, ready_at, done, None, new.due, new.priority)
+        job = self._rest_of(order, view)
         vehicle = view.vehicle or self._errand_of.get((order.id, job.done), "")
         if view.vehicle and (vehicle not in self._outlooks or self._state.vehicles[vehicle].report.load != job.id):
-            self._blocked[job.id] = f"it is stranded: it was last on {vehicle}, which no longer reports it"
+            self._scope.blocked[job.id] = f"it is stranded: it was last on {vehicle}, which no longer reports it"
             return None
         if vehicle:
             outlook = self._outlooks[vehicle]
@@ -207,63 +192,61 @@ class _Assessor:
             if vehicle in self._vehicles:
                 return self._with_vehicle(job, vehicle, outlook, on_board)
             if on_board:
-                self._blocked[job.id] = self._why.stranded(vehicle)
+                self._scope.blocked[job.id] = self._why.stranded(vehicle)
                 return None
-        return self._as_far_as_possible(job)
+        return self._scope.as_far_as_possible(self._bound_for_home(job))
+
+    def _rest_of(self, order: Job, view: JobView) -> OpenJob:
+        done, ready_at, target = view.done, max(self._now, view.release), self._shop.target_of(order)
+        if view.machine:
+            ready_at, since = self._machine_free(view.machine), self._state.machines[view.machine].since
+            pause = round(ready_at - since - self._hours[view.machine].worked(since, ready_at), 6) + 0.0
+            self._operations.append(Operation(order.id, done, view.machine, since, ready_at, pause, view.family))
+            done += not view.is_cancelled
+            if done == len(order.operations) and target in (None, view.node) and not view.is_cancelled:
+                self._places.leaves(order.id, view.node, ready_at)
+        fleet, new = self._state.vehicles, OpenJob.new(order, view.node)
+        able = (
+            frozenset(name for name in fleet if order.access.admits(name, fleet[name].model)) if order.access else None
+        )
+        rest = order.id, order.operations[done:], view.node, ready_at, done, None, new.due, new.priority
+        return OpenJob(*rest, True, target, order.family, able, view.takes_a_place)
+
+    def _bound_for_home(self, job: OpenJob) -> OpenJob:
+        if not self._state.jobs[job.id].is_cancelled:
+            return job
+        home = self._scope.home_of(job)
+        return replace(job, target=home, exits=home is not None, stays=home in self._shop.places)
 
     def _with_vehicle(self, job: OpenJob, vehicle: str, outlook: VehicleOutlook, on_board: bool) -> OpenJob | None:
-        errand = outlook.errand if outlook.errand and outlook.errand.job == job.id else None
-        if errand and self._site.network.times_to([self._points[errand.target]], self._shut)[outlook.point] == math.inf:
+        errand, roads = outlook.errand if outlook.errand and outlook.errand.job == job.id else None, self._roads
+        if errand and not roads.can_reach(vehicle, errand.target, on_board):
             errand = None  # Only its pick is left of it.
-        choices = self._usable(job.operations[0], self._served) if job.operations else {}
         if errand and errand.index == job.done and (on_board or job.place == errand.origin):
-            there = self._usable(choices, {errand.target})
-            if there or not job.operations or (on_board and not choices):
-                end = self._freeze_errand(vehicle)
-                transport = Transport(job.id, job.done, vehicle, errand.origin, errand.target, outlook.start, end)
-                self._transports.append(transport)
-                if not job.operations and errand.target == self._shop.sink:
-                    return None
-                operations = (there, *job.operations[1:]) if there else job.operations
-                return self._as_far_as_possible(replace(job, place=errand.target, ready_at=end, operations=operations))
+            choices = self._scope.usable(job.operations[0], self._served) if job.operations else {}
+            there = {} if errand.to_store else self._scope.usable(choices, {errand.target})
+            if self._is_worth_finishing(job, errand, bool(there or (on_board and not choices))):
+                return self._after_errand(job, vehicle, errand, there)
         if on_board:
             start = self._vehicles[vehicle]
-            if outlook.errand and outlook.errand.job and start.place != _position_of(vehicle):
+            if outlook.errand and outlook.errand.job and start.place != position_of(vehicle):
                 return None  # The router's outlook is older than the state; the next review sees both agree.
-            job = replace(job, place=start.place, ready_at=start.free_at, carrier=vehicle)
-        return self._as_far_as_possible(job)
+            self._places.leaves(job.id, job.place, start.free_at + roads.kinds[vehicle].model.handling_time)
+            job = replace(job, place=start.place, ready_at=start.free_at, carrier=vehicle, holds_place=False)
+        return self._scope.as_far_as_possible(self._bound_for_home(job))
 
-    def _usable(self, choices: Mapping[str, float], nodes: set[str]) -> dict[str, float]:
-        docks = self._shop.machines
-        return {name: time for name, time in choices.items() if docks[name] in nodes and name not in self._out}
+    def _is_worth_finishing(self, job: OpenJob, errand: Errand, has_a_use_there: bool) -> bool:
+        if self._state.jobs[job.id].is_cancelled:
+            return errand.target not in self._shop.places or errand.target == self._bound_for_home(job).target
+        return has_a_use_there or errand.to_store or not job.operations
 
-    def _as_far_as_possible(self, job: OpenJob) -> OpenJob | None:
-        """Cut the job short before the first operation that no machine can do for now."""
-        if self._is_unhindered:
-            return job if job.operations or self._shop.sink is not None else None
-        operations, cause = [], ""
-        for stage, choices in enumerate(job.operations):
-            if not (usable := self._usable(choices, self._docks_for(job, stage))):
-                cause = self._why.no_machine(job, stage, choices, self._out)
-                break
-            operations.append(usable)
-        sink = self._shop.sink
-        if not cause and sink is not None and sink not in self._docks_for(job, len(job.operations)):
-            cause = self._why.no_way(job, [sink])
-        if cause:
-            self._blocked[job.id] = cause
-        exits = sink is not None and not cause
-        return replace(job, operations=tuple(operations), exits=exits) if operations or exits else None
-
-    def _docks_for(self, job: OpenJob, stage: int) -> set[str]:
-        """Where the job can be taken for that one of its remaining stages."""
-        area = self._area
-        if area.way:
-            return (
-                {area.way[stage - len(job.operations) - bool(self._shop.sink)]} if job.id == area.job else {job.place}
-            )
-        docks = self._served if job.carrier or job.place in self._served else {job.place}
-        if self._refusals:
-            node = self._state.jobs[job.id].node
-            return {dock for dock in docks if (job.id, node, dock) not in self._refusals}
-        return docks
+    def _after_errand(self, job: OpenJob, vehicle: str, errand: Errand, there: Mapping[str, float]) -> OpenJob | None:
+        """`there` are the machines at its target that can do the next operation."""
+        start, end = self._outlooks[vehicle].start, self._freeze_errand(vehicle)
+        way = errand.origin, errand.target, start, end, errand.to_store
+        self._transports.append(Transport(job.id, job.done, vehicle, *way))
+        if self._state.jobs[job.id].is_cancelled or (not job.operations and errand.target == job.target):
+            return None
+        operations = (there, *job.operations[1:]) if there else job.operations
+        job = replace(job, place=errand.target, ready_at=end, operations=operations, holds_place=True)
+        return self._scope.as_far_as_possible(job)

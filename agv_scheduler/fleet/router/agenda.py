@@ -17,7 +17,10 @@ class Agenda:
     def __init__(self, vehicles: Sequence[RoutedVehicle]) -> None:
         self._vehicles = vehicles
         self._queues: dict[str, deque[Transport]] = defaultdict(deque)
-        self._planned: dict[tuple[str, int], Transport] = {}
+        self._planned: dict[
+            tuple[str, int], list[Transport]
+        ] = {}  # those still to come; all but the last go to a store
+        self._by_store: set[tuple[str, int]] = set()
         self._charges: dict[Transport, Charge] = {}
         self._refused: dict[Way, dict[str, Wait]] = {}
         self._refused_at: dict[Way, PlantState] = {}
@@ -26,7 +29,10 @@ class Agenda:
         self._queues, self._charges = defaultdict(deque), {}
         for transport in schedule.transports:
             self._queues[transport.vehicle].append(transport)
-        self._planned = {(transport.job, transport.index): transport for transport in schedule.transports}
+        self._planned = {}
+        for transport in schedule.transports:
+            self._planned.setdefault((transport.job, transport.index), []).append(transport)
+        self._by_store = {key for key, legs in self._planned.items() if legs[0].to_store}
         for charge in schedule.charges:
             if later := next((t for t in self._queues[charge.vehicle] if t.pickup >= charge.end - 1e-6), None):
                 self._charges[later] = charge
@@ -35,7 +41,24 @@ class Agenda:
         return self._queues[vehicle.name]
 
     def planned(self, job: str, index: int) -> Transport | None:
-        return self._planned.get((job, index))
+        """The next of the transports that bring the job to that operation."""
+        return next(iter(self._planned.get((job, index), ())), None)
+
+    def is_made(self, transport: Transport, state: PlantState) -> bool:
+        """Or no longer needed."""
+        key, job = (transport.job, transport.index), state.jobs.get(transport.job)
+        if not job or job.done != transport.index:
+            return not job or job.done > transport.index
+        if (job.machine and not job.is_cancelled) or transport not in self._planned[key]:
+            return True
+        return transport is self._planned[key][0] and job.lies_at(transport.target)
+
+    def note_stores(self, state: PlantState) -> None:
+        """Strike out the transports to a store that are made, before the job moves on."""
+        for key in self._by_store:
+            legs = self._planned[key]
+            while legs and legs[0].to_store and self.is_made(legs[0], state):
+                legs.pop(0)
 
     def charge_before(self, transport: Transport) -> Charge | None:
         return self._charges.get(transport) if self._charges else None
@@ -44,15 +67,24 @@ class Agenda:
         jobs, queue, load = state.jobs, self._queues[vehicle.name], vehicle.view.report.load
         while queue and (queue[0].job not in jobs or jobs[queue[0].job].done > queue[0].index):
             queue.popleft()
-        offered = [self._planned.get((job, jobs[job].done)) for job, _, _ in self._refused if job in jobs]
+        offered = [self.planned(job, jobs[job].done) for job, _, _ in self._refused if job in jobs]
         for transport in [*filter(None, offered), *queue] if offered else queue:
             job = jobs.get(transport.job)
-            if not job or job.done > transport.index or (load and (transport.job, transport.index) != (load, job.done)):
+            if (
+                not job
+                or self.is_made(transport, state)
+                or (load and (transport.job, transport.index) != (load, job.done))
+            ):
                 continue
+            if transport is not self.planned(transport.job, transport.index):  # The job goes to a store first.
+                if load:
+                    continue
+                return transport
             if job.done == transport.index:
-                served = job.machine or job.lies_at(transport.target) or job.vehicle not in ("", vehicle.name)
                 refusers = self._refused.get((transport.job, job.node, transport.target), ())
-                if served or vehicle.name in refusers or not (refusers or transport.vehicle == vehicle.name):
+                is_offered = refusers and job.access.admits(vehicle.name, vehicle.view.model)
+                is_its_own = transport.vehicle == vehicle.name or is_offered
+                if job.vehicle not in ("", vehicle.name) or vehicle.name in refusers or not is_its_own:
                     continue
             if self.taker(transport.job, transport.index) in (None, vehicle):
                 return transport
@@ -81,10 +113,14 @@ class Agenda:
         return {name: wait for way, waits in self._refused.items() if way[0] == job for name, wait in waits.items()}
 
     def refusals(self) -> tuple[Refusal, ...]:
-        """What every working vehicle has refused, so that the planner has to find another machine."""
-        working = {vehicle.name for vehicle in self._vehicles if not (vehicle.stopped or vehicle.benched)}
+        """What every vehicle has refused that could take it, so that the planner has to find another machine."""
         return tuple(
             Refusal(*way, next(f"{name} cannot take it to {way[2]}: {wait.why}" for name, wait in waits.items()))
             for way, waits in self._refused.items()
-            if working <= waits.keys()
+            if all(vehicle.name in waits for vehicle in self._able_to_take(way))
         )
+
+    def _able_to_take(self, way: Way) -> list[RoutedVehicle]:
+        job = self._refused_at[way].jobs.get(way[0])
+        working = [vehicle for vehicle in self._vehicles if not (vehicle.stopped or vehicle.benched)]
+        return [vehicle for vehicle in working if not job or job.access.admits(vehicle.name, vehicle.view.model)]

@@ -59,6 +59,7 @@ class StallWatch:
         self._state, self._checked_at, self._links = state, now, {}
         released = [name for name, job in state.jobs.items() if job.release <= now and not state.paused]
         is_working = any(machine.report.phase == "running" for machine in state.machines.values())
+        is_working = is_working or any(self._workshop.is_off_duty(name, now) for name in state.machines)
         if is_working or not released or state.jobs != self._jobs:
             self._jobs, self._progress_at = state.jobs, now
         is_circling = now - self._progress_at > CIRCLING_PATIENCE + self._shop.slowest_errand / 2
@@ -78,7 +79,8 @@ class StallWatch:
         who = f"{job} has" if len(chains) == 1 else f"{len(chains)} jobs have"
         since = min(since for name, (since, _) in self._since.items() if name in chains)
         others = f". Other causes hold up {len(chains) - count} of the jobs" if len(causes) > 1 else ""
-        text = f"{who} made no progress since {since:.0f} s: {'; '.join(link.text for link in links)}{others}"
+        chain = "; ".join(link.text for link in links)
+        text = f"{who} made no progress since {self._state.clock.show(since)}: {chain}{others}"
         return Alarm("fleet", "stalled", text, links[-1].remedy)
 
     def _chain(self, party: Party | None, is_circling: bool) -> list[Link]:
@@ -106,9 +108,10 @@ class StallWatch:
             return Link(f"{name} is on {job.vehicle}", ("vehicle", job.vehicle))
         if taker := self._agenda.taker(name, job.done):
             return Link(f"{name} waits for {taker.name}", ("vehicle", taker.name))
-        if (machine := self._workshop.machine_of(name, job.done)) and job.lies_at(self._shop.machines[machine]):
-            return Link(f"{name} waits for {machine}", ("machine", machine))
         refusers, planned = self._agenda.refusers(name), self._agenda.planned(name, job.done)
+        machine = "" if planned and planned.to_store else self._workshop.machine_of(name, job.done)
+        if machine and job.lies_at(self._shop.machines[machine]):
+            return Link(f"{name} waits for {machine}", ("machine", machine))
         if planned and not job.vehicle:
             willing = (n for n in (planned.vehicle, *self._vehicles) if n not in refusers)
             vehicle = next((n for n in willing if n in self._vehicles and not self._vehicles[n].stopped), "")
@@ -131,7 +134,12 @@ class StallWatch:
     def _machine(self, name: str) -> Link | None:
         if alarm := self._causes.get(name):
             return Link(f"{name}: {alarm.cause}", remedy=alarm.advice)
-        if self._state.machines[name].report.phase == "running" or not (job := self._workshop.next_job(name)):
+        is_off_duty = self._workshop.is_off_duty(name, self._state.time)
+        if (
+            self._state.machines[name].report.phase == "running"
+            or is_off_duty
+            or not (job := self._workshop.next_job(name))
+        ):
             return None
         return Link(f"{name} waits for {job}", ("job", job))
 

@@ -41,24 +41,63 @@ class _Transport:
     carrier: str | None
 
 
-def time_scale(problem: Problem) -> tuple[int, bool]:
+def time_scale(problem: Problem, horizon: float = 0.0) -> tuple[int, bool]:
     """The ticks per unit of time, and whether every time is a whole number of them."""
     times = [problem.handling_time, *problem.travel[np.isfinite(problem.travel)]]
     times += [thing.free_at for group in (problem.machines, problem.vehicles) for thing in group.values()]
     for job in problem.jobs:
         times += [job.ready_at, job.due or 0.0, *(time for choices in job.operations for time in choices.values())]
+    for kind in {vehicle.kind for vehicle in problem.vehicles.values() if vehicle.kind}:
+        times += [kind.handling_time, *(t for own in (kind.travel, kind.loaded_travel) for t in own[np.isfinite(own)])]
+    for machine in problem.machines.values():
+        times += [machine.set_up.constant, *(time for row in machine.set_up.matrix.values() for time in row.values())]
+        times += [time for span in machine.hours.breaks(machine.free_at, horizon) for time in span]
+    times += [time for dock in problem.docks.values() for time in dock.taken_until if time < math.inf]
     for scale in (1, 2, 10, 100, 1000):
         if np.allclose(scale * np.array(times), np.round(scale * np.array(times)), rtol=0, atol=1e-7):
             return scale, True
     return 100, False
 
 
-class Model:
+class Frame:
+    """What every model has: time in ticks, and the objective."""
+
     def __init__(self, problem: Problem, scale: int, horizon: float, out_of_time: Callable[[], bool]) -> None:
         self.cp: Any = cp_model.CpModel()
         self._problem, self._scale, self._out_of_time = problem, scale, out_of_time
         self._horizon = math.ceil(horizon * scale)
         self._true = self.cp.new_constant(1)
+
+    def _ticks(self, time: float) -> int:
+        return math.ceil(min(time * self._scale - 1e-6, self._horizon + 1))
+
+    def _time(self, least: float = 0.0) -> Any:
+        return self.cp.new_int_var(min(self._ticks(least), self._horizon), self._horizon, "")
+
+    def _any_of(self, exclusive: list[Any]) -> Any:
+        if len(exclusive) == 1:
+            return exclusive[0]
+        literal = self.cp.new_bool_var("")
+        self.cp.add(literal == sum(exclusive))
+        return literal
+
+    def _add_objective(self, ends: list[tuple[OpenJob, Any]]) -> int:
+        """Return the objective's ticks per unit."""
+        span, lateness = self._time(), []
+        for job, end in ends:
+            self.cp.add(span >= end)
+            if self._problem.objective == "tardiness" and job.due is not None:
+                late = self._time()
+                self.cp.add(late >= end - self._ticks(job.due))
+                lateness.append(math.floor(job.priority * PRIORITY_SCALE + 1e-9) * late)
+        weight = PRIORITY_SCALE if lateness else 1
+        self.cp.minimize(weight * span + sum(lateness))
+        return weight * self._scale
+
+
+class Model(Frame):
+    def __init__(self, problem: Problem, scale: int, horizon: float, out_of_time: Callable[[], bool]) -> None:
+        super().__init__(problem, scale, horizon, out_of_time)
         self._operations: dict[Key, _Operation] = {}
         self._transports: dict[Key, _Transport] = {}
         self._arcs: dict[tuple[Node, Node], Any] = {}
@@ -112,12 +151,6 @@ class Model:
                 node = following[node]
         return Schedule(0.0, tuple(operations), tuple(transports))
 
-    def _ticks(self, time: float) -> int:
-        return math.ceil(min(time * self._scale - 1e-6, self._horizon + 1))
-
-    def _time(self, least: float = 0.0) -> Any:
-        return self.cp.new_int_var(min(self._ticks(least), self._horizon), self._horizon, "")
-
     def _add_job(self, job: OpenJob) -> Any:
         ready, origins = self._ticks(job.ready_at), {job.place: self._true}
         for index, choices in enumerate(job.operations, job.done):
@@ -139,13 +172,6 @@ class Model:
         if (sink := self._problem.exit_of(job)) is not None:
             return self._add_transport(job, job.done + len(job.operations), ready, origins, {sink: self._true})
         return ready
-
-    def _any_of(self, exclusive: list[Any]) -> Any:
-        if len(exclusive) == 1:
-            return exclusive[0]
-        literal = self.cp.new_bool_var("")
-        self.cp.add(literal == sum(exclusive))
-        return literal
 
     def _add_transport(
         self, job: OpenJob, index: int, ready: Any, origins: dict[str, Any], targets: dict[str, Any]
@@ -219,16 +245,3 @@ class Model:
     def _arc(self, tail: Node, head: Node) -> Any:
         self._arcs[tail, head] = self.cp.new_bool_var("")
         return self._arcs[tail, head]
-
-    def _add_objective(self, ends: list[tuple[OpenJob, Any]]) -> int:
-        """Return the objective's ticks per unit."""
-        span, lateness = self._time(), []
-        for job, end in ends:
-            self.cp.add(span >= end)
-            if self._problem.objective == "tardiness" and job.due is not None:
-                late = self._time()
-                self.cp.add(late >= end - self._ticks(job.due))
-                lateness.append(math.floor(job.priority * PRIORITY_SCALE + 1e-9) * late)
-        weight = PRIORITY_SCALE if lateness else 1
-        self.cp.minimize(weight * span + sum(lateness))
-        return weight * self._scale
