@@ -11,7 +11,11 @@ ActionType = Literal["pick", "drop", "unload", "charge"]
 
 @dataclass(frozen=True)
 class Step:
-    """Drive straight to (x, y) at up to `speed`. The times are a forecast; `depart` is None at the route's end."""
+    """Drive straight to (x, y) at up to `speed`. The times are a forecast; `depart` is None at the route's end.
+
+    With `reverse`, drive backwards. If the step is `smooth`, do not stop for a gentle corner at its start.
+    With a `heading`, turn to that on the spot at its end. A step that is only such a turn stays at the same place.
+    """
 
     number: int
     x: float
@@ -20,6 +24,9 @@ class Step:
     speed: float
     arrive: float
     depart: float | None
+    reverse: bool = field(default=False, metadata=OPTIONAL)
+    smooth: bool = field(default=False, metadata=OPTIONAL)
+    heading: float | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -175,7 +182,8 @@ class VehicleOutlook:
 class TrafficOutlook:
     """`paces` holds the ratio of real to free-flow time of the transports at each dock.
 
-    `blocked_arcs` are shut until further notice. `revision` is that of the last schedule followed.
+    `blocked_arcs` are shut until further notice; each model has its own.
+    `revision` is that of the last schedule followed.
     `stalled` gives the first cause for each job that makes no progress.
     """
 

@@ -5,6 +5,7 @@ import statistics
 from agv_scheduler.report.measures import Bottleneck, SixMeasures, assess
 from agv_scheduler.runs.history import History
 from agv_scheduler.runs.run_watch import RunWatch
+from agv_scheduler.sim.gaps import only_radius
 from agv_scheduler.sim.plant import Measures
 from agv_scheduler.traffic.site import Site
 
@@ -39,10 +40,11 @@ def summary_rows(site: Site, watch: RunWatch, measures: Measures | None) -> dict
         rows["re-plans"] += f" ({reasons}); {watch.improvements} improved by the search"
         median, worst = 1000 * statistics.median(watch.latencies), 1000 * max(watch.latencies)
         rows["re-plan latency"] = f"median {median:.1f} ms, worst {worst:.1f} ms"
-    if measures and measures.closest is not None:
-        contact = 2 * shop.vehicle_model.radius
-        rows["closest approach"] = f"{measures.closest:.2f} m between centres; contact is at {contact:.2f} m"
-    if measures and shop.vehicle_model.battery:
+    if measures and measures.closest is not None and (radius := only_radius(shop.models)):
+        rows["closest approach"] = f"{measures.closest:.2f} m between centres; contact is at {2 * radius:.2f} m"
+    elif measures and measures.gap is not None:
+        rows["closest approach"] = f"{measures.gap:.2f} m between footprints"
+    if measures and any(model.battery for model in shop.models.values()):
         rows["charges"] = f"{measures.charges}; lowest battery {measures.lowest_charge:.0%}"
     six, bottleneck = assess_run(site, watch.history, len(state.vehicles))
     return rows | {"measures": str(six), "bottleneck": str(bottleneck)}

@@ -27,8 +27,9 @@ class RoutedPlan(NamedTuple):
 
     def windows(self, site: Site) -> Iterator[Window]:
         for vehicle, steps in self.routes.items():
-            lanes, current = site.network.lanes[steps["arc"][1:]].tolist(), None
-            for lane, start, end in zip(lanes, steps["depart"].tolist(), steps["arrive"][1:].tolist(), strict=False):
+            arcs, current = steps["arc"][1:], None
+            columns = site.network.lanes[arcs], steps["depart"][:-1], steps["arrive"][1:]
+            for lane, start, end in zip(*(own[~site.network.is_turn[arcs]].tolist() for own in columns), strict=True):
                 if current and current.lane != lane:
                     yield current
                     current = None
@@ -54,14 +55,15 @@ class _Routes:
         self._site, self._problem = site, problem
         self.timetable = Timetable(site.network, [], site.resting_points)
         self._fronts: dict[str, tuple[int, int, float]] = {}  # its row, and the step and time at which it is free
+        self._kinds = {name: site.kind_of(name, vehicle.model) for name, vehicle in problem.vehicles.items()}
         for name, vehicle in problem.vehicles.items():
-            if self.timetable.claimants(site.point_of[vehicle.place]):
+            if self.timetable.claimants(start := site.start_point(name, vehicle.model, vehicle.place)):
                 raise NoRouteError
-            self._fronts[name] = self.timetable.add(site.point_of[vehicle.place]), 0, vehicle.free_at
+            self._fronts[name] = self.timetable.add(start), 0, vehicle.free_at
         self._park_all()
 
     def carry(self, transport: Transport, ready: float) -> tuple[float, float]:
-        handling, point_of = self._problem.handling_time, self._site.point_of
+        handling, point_of = self._problem.kind_of(transport.vehicle).handling_time, self._site.point_of
         pick, drop = self._drive(
             transport.vehicle,
             [Stop(point_of[transport.origin], ready, handling), Stop(point_of[transport.target], 0.0, handling)],
@@ -88,12 +90,12 @@ class _Routes:
             waiting = blocked
 
     def _drive(self, vehicle: str, stops: Sequence[Stop]) -> list[float]:
-        """Return when each stop ends."""
+        """Return when each stop ends. It is loaded between two of them."""
         row, front, time = self._fronts[vehicle]
-        step, graph = self.timetable.step(row, front), self._site.network.graph
-        found = self.timetable.find_from(
-            row, (int(step["point"]), time, graph.heading[step["arc"]] if front else 0.0), stops
-        )
+        start = int(self.timetable.step(row, front)["point"]), time, self.timetable.heading_at(row, front)
+        kind = self._kinds[vehicle]
+        shut = [self._site.territory(kind).shut(None, 0 < leg < len(stops)) for leg in range(len(stops) + 1)]
+        found = self.timetable.find_from(row, start, stops, self._site.parking_for(kind), shut=shut)
         if found is None:
             raise NoRouteError
         ends = [stop_end(found.steps[number]) for number in found.stop_steps]

@@ -5,17 +5,17 @@ import random
 from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import Any
 
-import numpy as np
-
 from agv_scheduler.formats.trace import TraceWriter
+from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.commands import MachineCommand, Route
 from agv_scheduler.model.events import Event
+from agv_scheduler.model.jobs import OPTIONAL
 from agv_scheduler.model.sensor_faults import SensorFaults
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import MachineReport, VehicleReport
+from agv_scheduler.sim.gaps import least_distance, least_gap, only_radius
 from agv_scheduler.sim.gazebo.robot import GazeboRobot
 from agv_scheduler.sim.machine import SimulatedMachine, Work
 from agv_scheduler.sim.sensors import ImperfectSensors
@@ -25,16 +25,16 @@ from agv_scheduler.sim.vehicle import Body, SimulatedVehicle
 TICK = 0.1  # seconds
 TICKS_PER_POSE = 2
 TICKS_PER_HEARTBEAT = 10
-FEW_VEHICLES = 12  # up to which plain Python measures their gaps faster than NumPy
 
 
 @dataclass
 class Measures:
-    """Ground truth for the summary. `closest` is between centres, and None with one vehicle."""
+    """Ground truth. `closest` is between centres and `gap` between footprints; None with one vehicle."""
 
     closest: float | None = None
     lowest_charge: float = 1.0
     charges: int = 0
+    gap: float | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass
@@ -50,8 +50,7 @@ class World:
 
     @classmethod
     def at_start(cls, shop: Shop) -> "World":
-        nodes = shop.lane_map.nodes
-        bodies = {name: Body(*nodes[v.start], v.start, v.charge) for name, v in shop.vehicles.items()}
+        bodies = {name: Body.put_on(shop, v.start, name, v.model, v.charge) for name, v in shop.vehicles.items()}
         return cls(bodies, stocks=dict(shop.delivery.starting_stock) if shop.delivery else {})
 
 
@@ -85,6 +84,7 @@ class Plant:
         self._lines: list[tuple[str, dict[str, object]]] = []
         self._sensors = faults and ImperfectSensors(faults, self._rng("sensors"))
         self._measure_at, self._was_commanded = 0, False
+        self._only_radius, self._top_speed = only_radius(shop.models), max(m.speed for m in shop.models.values())
         self._happen()
         self._write(with_poses=True)
 
@@ -107,7 +107,9 @@ class Plant:
             self._machines[event.subject].set_down(event.type == "machine_down")
             self._record(event.type, machine=event.subject)
         elif event.type == "vehicle_added" and event.subject not in bodies:
-            self._add_vehicle(event.subject, Body(*self._shop.lane_map.nodes[event.node], event.node, 1.0))
+            self._add_vehicle(
+                event.subject, Body.put_on(self._shop, event.node, event.subject, event.model or DEFAULT_MODEL)
+            )
         elif event.type == "job_recovered":
             for body in bodies.values():
                 body.load = "" if body.load == event.subject else body.load
@@ -241,19 +243,16 @@ class Plant:
             if body.charge < measures.lowest_charge:
                 measures.lowest_charge = body.charge
         if len(bodies) > 1 and self.world.ticks >= self._measure_at:
-            gap = _least_gap([complex(body.x, body.y) for body in bodies])
-            measures.closest = gap if measures.closest is None else min(gap, measures.closest)
-            ticks = (gap - measures.closest) / (2 * self._shop.vehicle_model.speed * TICK)
-            self._measure_at = self.world.ticks + int(ticks)
+            distance, models = least_distance(bodies), self._shop.models
+            measures.closest = distance if measures.closest is None else min(distance, measures.closest)
+            room = distance - measures.closest
+            if self._only_radius:
+                measures.gap = measures.closest - 2 * self._only_radius
+            else:
+                measures.gap, circles = least_gap(bodies, models, math.inf if measures.gap is None else measures.gap)
+                room = max(0.0, min(room, circles - measures.gap))
+            self._measure_at = self.world.ticks + int(room / (2 * self._top_speed * TICK))
 
 
 def _next_stop(reached: int, wanted: int | None) -> float:
     return wanted if wanted is not None and wanted > reached else math.inf
-
-
-def _least_gap(spots: list[complex]) -> float:
-    if len(spots) <= FEW_VEHICLES:
-        return min(abs(one - other) for one, other in combinations(spots, 2))
-    gaps = np.abs(np.subtract.outer(spots, spots))
-    gaps.flat[:: len(spots) + 1] = math.inf
-    return float(gaps.min())

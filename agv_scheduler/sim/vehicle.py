@@ -3,38 +3,17 @@
 import math
 import random
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from agv_scheduler.model.commands import Action, Route, Step
 from agv_scheduler.model.delivery import is_material
 from agv_scheduler.model.shop import Battery, Shop
 from agv_scheduler.model.state import Pose, VehicleReport
+from agv_scheduler.sim.body import Body as Body
+from agv_scheduler.sim.driving import drive
 
 NO_BATTERY = Battery(1.0, 0.0, 0.0, 0.0, 1.0)
 
 Record = Callable[..., None]  # takes the kind of a trace line and its fields
-
-
-@dataclass
-class Body:
-    """All that a vehicle is and remembers. `drain` and `fumbles` are defects that no event announces."""
-
-    x: float
-    y: float
-    node: str
-    charge: float
-    heading: float = 0.0
-    step: int = 0
-    revision: int = 0
-    load: str = ""
-    action: int = 0
-    failed: bool = False
-    acting_for: float | None = None
-    slowness: float | None = None
-    down: bool = False
-    stalled_for: float = 0.0
-    drain: float = 1.0
-    fumbles: int = 0
 
 
 class SimulatedVehicle:
@@ -43,7 +22,8 @@ class SimulatedVehicle:
     def __init__(
         self, name: str, body: Body, shop: Shop, chargers: set[str], noise: float, rng: random.Random, record: Record
     ) -> None:
-        self.name, self.body, self._model, self._chargers = name, body, shop.vehicle_model, chargers
+        self.name, self.body, self._model, self._chargers = name, body, shop.models[body.model], chargers
+        self._own_chargers = shop.chargers_for(name, body.model)
         self._battery = (self._model.battery or NO_BATTERY).as_fractions()
         self._noise, self._rng, self._record = noise, rng, record
         self._route: Route | None = None
@@ -81,6 +61,8 @@ class SimulatedVehicle:
         stalled = min(seconds, body.stalled_for)
         body.stalled_for -= stalled
         left = seconds - stalled
+        if stalled or body.down or body.charge <= 0:
+            body.speed = 0.0
         if not body.down and body.charge > 0:
             if left > 0 and (action := self._due_action()):
                 left = self._act(action, left)
@@ -120,21 +102,33 @@ class SimulatedVehicle:
         body = self.body
         if body.slowness is None:
             body.slowness, body.acting_for = 1 + self._noise * self._rng.random(), None
+        is_plain = not (step.smooth or step.reverse) and step.heading is None and self._model.acceleration == math.inf
+        used = self._drive_straight(step, seconds) if is_plain else self._manoeuvre(step, seconds)
+        body.charge -= body.drain * (self._battery.loaded if body.load else self._battery.empty) * used
+        return seconds - used
+
+    def _manoeuvre(self, step: Step, seconds: float) -> float:
+        assert self._route
+        first, self._facing = self._route.steps[0].number, None
+        released = self._route.steps[step.number - first : self._route.released - first + 1]
+        return drive(self.body, self._model, released, seconds)
+
+    def _drive_straight(self, step: Step, seconds: float) -> float:
+        body = self.body
         distance, used = math.hypot(step.x - body.x, step.y - body.y), 0.0
         if distance > 1e-6:
             angle = math.remainder(math.atan2(step.y - body.y, step.x - body.x) - body.heading, math.tau)
             needed = abs(angle) / self._model.turn_rate
             used, self._facing = min(needed, seconds), step if needed <= seconds else None
             body.heading = math.remainder(body.heading + (angle * used / needed if needed else angle), math.tau)
-        speed = max(1e-9, min(step.speed, self._model.speed)) / body.slowness
+        speed = max(1e-9, min(step.speed, self._model.speed)) / (body.slowness or 1.0)
         if distance <= speed * (seconds - used) + 1e-9:
             used += distance / speed
             body.x, body.y, body.step, body.node = step.x, step.y, step.number, step.node
         else:
             share, used = speed * (seconds - used) / distance, seconds
             body.x, body.y = body.x + (step.x - body.x) * share, body.y + (step.y - body.y) * share
-        body.charge -= body.drain * (self._battery.loaded if body.load else self._battery.empty) * used
-        return seconds - used
+        return used
 
     def _act(self, action: Action, seconds: float) -> float:
         """Work on the action. Return the time for which the vehicle draws idle power."""
@@ -145,7 +139,7 @@ class SimulatedVehicle:
                 self._record("charge_start", vehicle=self.name, node=body.node)
         body.acting_for += seconds
         if action.type == "charge":
-            powered = body.node in self._chargers
+            powered = body.node in self._chargers and body.node in self._own_chargers
             body.charge = min(1.0, body.charge + powered * self._battery.charge_rate * seconds)
             if body.charge >= action.level:
                 body.action, body.failed, body.acting_for = action.id, False, None

@@ -111,17 +111,20 @@ def release(
 ) -> None:
     """Release steps, up to each vehicle's limit, whose earlier users have all reported leaving.
 
-    A vehicle with less than `lookahead` seconds of driving gets up to twice that.
+    A vehicle with less than `lookahead` seconds of driving, beyond what it needs to brake, gets as much again.
     """
     for vehicle in range(len(routes.length)):
         ahead, waits_for[vehicle] = 0.0, NOBODY
         for number in range(routes.reached[vehicle] + 2, routes.released[vehicle] + 1):
             ahead += graph.duration[routes.steps[vehicle, number].arc]
-        if ahead >= lookahead:
+        wanted = lookahead
+        if routes.released[vehicle] > routes.reached[vehicle]:
+            wanted += graph.turning[routes.steps[vehicle, routes.released[vehicle]].arc].stop_loss
+        if ahead >= wanted:
             continue
         for number in range(routes.released[vehicle] + 1, limits[vehicle] + 1):
             arc = routes.steps[vehicle, number].arc
-            if shut[arc] or ahead >= 2 * lookahead:
+            if shut[arc] or ahead >= lookahead + wanted:
                 break
             waits_for[vehicle] = vehicle_ahead(graph, routes, index, vehicle, number)
             if waits_for[vehicle] != NOBODY:

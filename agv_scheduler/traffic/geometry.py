@@ -9,6 +9,9 @@ from agv_scheduler.compiled import kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+
+TOUCHING = 1e-9  # metres
 
 
 @kernel
@@ -45,10 +48,41 @@ def distances_from(x: float, y: float, segments: Floats) -> Floats:
     return np.array([_point_to_segment(x, y, segment) for segment in segments])
 
 
+@kernel
+def _encloses(outline: Floats, x: float, y: float) -> bool:
+    for edge in outline:
+        if (edge[2] - edge[0]) * (y - edge[1]) - (edge[3] - edge[1]) * (x - edge[0]) < -TOUCHING:
+            return False
+    return len(outline) > 2
+
+
+@kernel
+def outline_gaps(
+    edges: Floats,
+    first: NDArray[np.intp],
+    ones: Integers,
+    others_edges: Floats,
+    others_first: NDArray[np.intp],
+    others: Integers,
+) -> Floats:
+    """The distance within each pair. An outline is one segment, or the edges of a convex polygon, anticlockwise."""
+    gaps = np.full(len(ones), np.inf)
+    for pair in range(len(ones)):
+        one = edges[first[ones[pair]] : first[ones[pair] + 1]]
+        other = others_edges[others_first[others[pair]] : others_first[others[pair] + 1]]
+        if _encloses(one, other[0, 0], other[0, 1]) or _encloses(other, one[0, 0], one[0, 1]):
+            gaps[pair] = 0.0
+            continue
+        for edge in one:
+            for facing in other:
+                gaps[pair] = min(gaps[pair], segment_distance(edge, facing))
+    return gaps
+
+
 def close_pairs(segments: Floats, clearance: float) -> tuple[Integers, Integers]:
     """All ordered pairs of segments less than `clearance` apart, each segment with itself included."""
     low, high = np.minimum(segments[:, :2], segments[:, 2:]), np.maximum(segments[:, :2], segments[:, 2:])
-    pairs = np.array(_sweep(segments, low, high, np.argsort(low[:, 0]), clearance - 1e-9), np.int32).reshape(-1, 2)
+    pairs = np.array(_sweep(segments, low, high, np.argsort(low[:, 0]), clearance - TOUCHING), np.int32).reshape(-1, 2)
     own = np.arange(len(segments), dtype=np.int32)
     return np.concatenate([own, pairs[:, 0], pairs[:, 1]]), np.concatenate([own, pairs[:, 1], pairs[:, 0]])
 

@@ -1,89 +1,86 @@
 """The lane map as the router sees it: points, segments, and which of them conflict.
 
-Lanes are cut into segments about a vehicle long, so that vehicles can follow each other. Points and
-segments are the resources, numbered in that order. An arc is a segment in one direction.
+Points and segments are the resources, numbered in that order. An arc is a segment in one direction. Each vehicle
+model has a layer of its own, with its speed and its footprint. No arc joins two layers, but their resources conflict.
+
+The first points are those of `point_of`. In a network that `is_simple`, vehicles stand on them. In any other they
+only stand for their nodes: as a goal or an origin, such a point means any at which a vehicle can work there.
 """
 
 import copy
 import math
-from collections.abc import Iterable
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from agv_scheduler.compiled import kernel
-from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.shop import VehicleModel
-from agv_scheduler.traffic.geometry import Floats, Integers, close_pairs, distances_from
-
-Flags = NDArray[np.bool_]
+from agv_scheduler.model.turning import HEADING_TOLERANCE, angle_between
+from agv_scheduler.traffic.footprints import Footprints, Sweeps
+from agv_scheduler.traffic.geometry import Flags as Flags
+from agv_scheduler.traffic.geometry import Floats, Integers, distances_from
+from agv_scheduler.traffic.graph import Graph as Graph
+from agv_scheduler.traffic.graph import next_arc as next_arc
+from agv_scheduler.traffic.graph import shortest_times, slice_starts, turning_times
+from agv_scheduler.traffic.layers import Layer, lay_out, timing
+from agv_scheduler.traffic.track import Track
 
 SHORTEST_SEGMENT = 1.0  # metres, unless the lane itself is shorter
-MOST_SEGMENTS = 500_000
 TURNS = -1  # marks kept times that include turning
 KEPT_CLOSURES = 3  # sets of shut arcs whose travel times are kept
-
-
-class Graph(NamedTuple):
-    """Arcs are sorted by tail. Each `first_*` array gives the slices of the array after it."""
-
-    first_out: Integers
-    head: Integers
-    tail: Integers
-    segment: Integers
-    duration: Floats
-    heading: Floats
-    first_in: Integers
-    arcs_in: Integers
-    first_conflict: Integers
-    conflicts: Integers
-    turn_rate: float
+NO_LAYER = -1
 
 
 class Network:
-    def __init__(self, lane_map: LaneMap, model: VehicleModel) -> None:
-        self.point_of = {name: number for number, name in enumerate(lane_map.nodes)}
-        positions, chains = self._cut_lanes(lane_map, max(SHORTEST_SEGMENT, 1.2 * model.clearance))
-        self.positions: Floats = np.array(positions, float)
+    """Each point has a `place` on the `track`, a `layer`, and a `facing` that is NaN where any will do."""
+
+    def __init__(self, lane_map: LaneMap, model: VehicleModel, others: Iterable[VehicleModel] = ()) -> None:
+        self.models = list(dict.fromkeys(map(_as_it_moves, [model, *others])))
+        self.track = track = Track(lane_map, max(SHORTEST_SEGMENT, 1.2 * min(own.clearance for own in self.models)))
+        self.point_of, layers = track.place_of, [lay_out(track, own) for own in self.models]
+        self.is_simple = len(layers) == 1 and bool(np.isnan(layers[0].facing).all())
+        nodes = np.arange(0 if self.is_simple else len(self.point_of), dtype=np.int32)
+        self.place: Integers = np.concatenate([nodes, *(layer.place for layer in layers)])
+        self.facing: Floats = np.concatenate([np.full(len(nodes), math.nan), *(layer.facing for layer in layers)])
+        sizes = [len(nodes), *(len(layer.place) for layer in layers)]
+        self.layer: Integers = np.repeat(np.arange(NO_LAYER, len(layers), dtype=np.int32), sizes)
+        self.positions: Floats = track.positions[self.place]
         self.spots = [(round(x, 6), round(y, 6)) for x, y in self.positions.tolist()]
-        self.names = [*lane_map.nodes, *[""] * (len(positions) - len(lane_map.nodes))]
-        ends: list[tuple[int, int]] = []
-        arcs = []
-        for number, (lane, chain) in enumerate(zip(lane_map.lanes, chains, strict=True)):
-            for tail, head in pairwise(chain):
-                resource = len(positions) + len(ends)
-                ends.append((tail, head))
-                arcs.append((tail, head, resource, number))
-                if not lane.one_way:
-                    arcs.append((head, tail, resource, number))
-        tails, heads, segments, self.lanes = np.array(sorted(arcs), np.int32).T.copy()
-        self.speeds: Floats = np.array([min(model.speed, lane.speed) for lane in lane_map.lanes], float)[self.lanes]
-        along = self.positions[heads] - self.positions[tails]
-        shapes = np.vstack([np.hstack([self.positions] * 2), self.positions[np.array(ends)].reshape(-1, 4)])
-        ones, others = close_pairs(shapes, float(model.clearance))
-        self.resource_count, self._shapes, self._clearance = len(shapes), shapes, model.clearance
-        self.graph = Graph(
-            first_out=_slice_starts(tails, len(positions)),
-            head=heads,
-            tail=tails,
-            segment=segments,
-            duration=np.hypot(along[:, 0], along[:, 1]) / self.speeds,
-            heading=np.arctan2(along[:, 1], along[:, 0]),
-            first_in=_slice_starts(heads, len(positions)),
-            arcs_in=np.argsort(heads, kind="stable").astype(np.int32),
-            first_conflict=_slice_starts(ones, len(shapes)),
-            conflicts=others[np.argsort(ones, kind="stable")],
-            turn_rate=float(model.turn_rate),
-        )
+        names = [*lane_map.nodes, *[""] * (len(track.positions) - len(lane_map.nodes))]
+        self.names = [names[place] for place in self.place.tolist()]
+        self._footprints = Footprints(self._sweeps(layers))
+        self.resource_count = len(self._footprints.spines)
+        self._join(layers, np.cumsum(sizes)[:-1])
+        self._work_points = [self._find_work_points(node) for node in nodes.tolist()]
+        self._stood_for = np.array([p for node, own in enumerate(self._work_points) for p in (node, *own)], np.intp)
+        self._first_stood_for = np.cumsum([0, *(len(own) + 1 for own in self._work_points)])[:-1]
+        self.kept_closures = KEPT_CLOSURES
         self._times_to: dict[tuple[int, ...], Floats] = {}
         self._shut = self._all_open = self.no_arcs()
         self._kept = {self._shut.tobytes(): self._times_to}
 
     def no_arcs(self) -> Flags:
         return np.zeros(len(self.graph.head), bool)
+
+    def layer_of(self, model: VehicleModel) -> int:
+        return self.models.index(_as_it_moves(model))
+
+    def points_at(self, place: int, layer: int) -> list[int]:
+        points: list[int] = np.flatnonzero((self.place == place) & (self.layer == layer)).tolist()
+        return points
+
+    def point_facing(self, place: int, layer: int, heading: float) -> int:
+        return min(self.points_at(place, layer), key=lambda point: self.askew(point, heading))
+
+    def askew(self, point: int, heading: float) -> float:
+        """By how much a vehicle with this heading misses that of the point."""
+        facing = self.facing.item(point)
+        return 0.0 if math.isnan(facing) else angle_between(facing, heading)
+
+    def meant_by(self, point: int) -> Sequence[int]:
+        """The points that it stands for, or else itself."""
+        return self._work_points[point] if point < len(self._work_points) else (point,)
 
     def times_to(self, goals: Iterable[int], shut: Flags | None = None) -> Floats:
         """The free-flow time from every point to the nearest goal, without the `shut` arcs.
@@ -92,21 +89,23 @@ class Network:
         """
         shut = self._all_open if shut is None else shut
         if shut is not self._shut:
-            self._shut, self._times_to = shut, self._kept.pop(shut.tobytes(), {})
-            self._kept[shut.tobytes()] = self._times_to
-            if len(self._kept) > KEPT_CLOSURES:
+            self._shut, self._times_to = shut, self._kept.pop(arcs := shut.tobytes(), {})
+            self._kept[arcs] = self._times_to
+            if len(self._kept) > self.kept_closures:
                 del self._kept[next(iter(self._kept))]
         key = tuple(goals)
         if key not in self._times_to:
-            self._times_to[key] = _times_to(self.graph, np.array(key, np.int32), self._shut)
+            self._times_to[key] = self._spread(self.graph, key, self._shut)
         return self._times_to[key]
 
     def times_with_turns_to(self, goals: Iterable[int], shut: Flags | None = None) -> Floats:
-        """As `times_to`, with the turns along those ways, and a quarter turn to set out."""
+        """As `times_to`, with the turns and stops along those ways, and a quarter turn to set out."""
         key = tuple(goals)
         times = self.times_to(key, shut)
         if (TURNS, *key) not in self._times_to:
-            self._times_to[(TURNS, *key)] = times + _turning(self.graph, times, self._shut)
+            total = times + turning_times(self.graph, times, self._shut)
+            total[: len(self._work_points)][times[: len(self._work_points)] > 0] = math.inf
+            self._times_to[(TURNS, *key)] = self._with_nodes(total)
         return self._times_to[(TURNS, *key)]
 
     def times_from(self, origin: int, shut: Flags) -> Floats:
@@ -114,15 +113,16 @@ class Network:
         mirrored = graph._replace(
             tail=graph.head, first_in=graph.first_out, arcs_in=np.arange(len(shut), dtype=np.int32)
         )
-        return _times_to(mirrored, np.array([origin], np.int32), shut)
+        return self._spread(mirrored, (origin,), shut)
 
-    def nearest_point(self, x: float, y: float) -> tuple[int, float]:
-        distances = np.hypot(self.positions[:, 0] - x, self.positions[:, 1] - y)
-        return int(distances.argmin()), float(distances.min())
+    def nearest_point(self, x: float, y: float, heading: float = 0.0, layer: int = 0) -> tuple[int, float]:
+        distances = np.hypot(self.track.positions[:, 0] - x, self.track.positions[:, 1] - y)
+        return self.point_facing(int(distances.argmin()), layer, heading), float(distances.min())
 
-    def arc_under(self, x: float, y: float, heading: float, reach: float) -> int | None:
+    def arc_under(self, x: float, y: float, heading: float, reach: float, among: Flags | None = None) -> int | None:
         """The arc nearest to a spot; of a two-way lane, the one that leads more nearly ahead."""
-        distances = distances_from(float(x), float(y), self._shapes)[self.graph.segment]
+        distances = distances_from(float(x), float(y), self._footprints.spines)[self.graph.segment]
+        distances[self.is_turn if among is None else ~among] = math.inf
         arc = int((distances - 1e-3 * np.cos(self.graph.heading - heading)).argmin())
         return arc if distances[arc] <= reach else None
 
@@ -137,18 +137,26 @@ class Network:
         distances = np.hypot(nodes[:, 0] - x, nodes[:, 1] - y)
         return f"{distances.min():.1f} m from the nearest node, {self.names[distances.argmin()]}"
 
-    def arcs_around(self, x: float, y: float, closer_by: float = 0.0) -> Flags:
+    def arcs_around(
+        self, x: float, y: float, closer_by: float = 0.0, layer: int = 0, heading: float | None = None
+    ) -> Flags:
         """The arcs that cannot be driven while a vehicle stands at this spot, if it may be passed so much closer."""
-        near: Flags = distances_from(float(x), float(y), self._shapes) < self._clearance - closer_by
-        return near[self.graph.segment]
+        return self._footprints.near(self.models[layer], (x, y), heading, closer_by)[self.graph.segment]
 
-    def sticks_out(self, x: float, y: float, resource: int, closer_by: float) -> bool:
+    def sticks_out(
+        self, x: float, y: float, resource: int, closer_by: float, layer: int = 0, heading: float | None = None
+    ) -> bool:
         """Whether a vehicle at this spot is in the way of arcs that it would leave free if it were on the resource."""
-        return bool((self.arcs_around(x, y, closer_by) & ~self.arcs_near([resource])).any())
+        return bool((self.arcs_around(x, y, closer_by, layer, heading) & ~self.arcs_near([resource])).any())
+
+    def arcs_of(self, lanes: Iterable[int]) -> Flags:
+        """Those that drive along these lanes."""
+        arcs: Flags = np.isin(self.lanes, list(lanes)) & ~self.is_turn
+        return arcs
 
     def entries_of(self, lanes: Iterable[int]) -> Flags:
         """The arcs that lead into these lanes."""
-        entries: Flags = np.isin(self.lanes, list(lanes)) & (self.graph.tail < len(self.point_of))
+        entries: Flags = self.arcs_of(lanes) & (self.place[self.graph.tail] < len(self.point_of))
         return entries
 
     def arcs_near(self, resources: Iterable[int]) -> Flags:
@@ -161,63 +169,64 @@ class Network:
     def conflicts_of(self, resource: int) -> Integers:
         return self.graph.conflicts[self.graph.first_conflict[resource] : self.graph.first_conflict[resource + 1]]
 
-    def _cut_lanes(self, lane_map: LaneMap, spacing: float) -> tuple[list[tuple[float, float]], list[list[int]]]:
-        pieces = [max(1, math.floor(lane_map.length(lane) / spacing + 1e-9)) for lane in lane_map.lanes]
-        if sum(pieces) > MOST_SEGMENTS:
-            kilometres = sum(map(lane_map.length, lane_map.lanes)) / 1000
-            raise InputError(f"its lanes add up to {kilometres:,.0f} km; are the coordinates in metres?", ("map",))
-        positions, chains = list(lane_map.nodes.values()), []
-        for lane, count in zip(lane_map.lanes, pieces, strict=True):
-            (x1, y1), (x2, y2) = lane_map.nodes[lane.start], lane_map.nodes[lane.end]
-            inner = range(len(positions), len(positions) + count - 1)
-            positions += [(x1 + (x2 - x1) * k / count, y1 + (y2 - y1) * k / count) for k in range(1, count)]
-            chains.append([self.point_of[lane.start], *inner, self.point_of[lane.end]])
-        return positions, chains
+    def _spread(self, graph: Graph, goals: Sequence[int], shut: Flags) -> Floats:
+        if not self.is_simple:
+            goals = list({point for goal in goals for point in (goal, *self.meant_by(goal))})
+        return self._with_nodes(shortest_times(graph, np.array(goals, np.int32), shut))
+
+    def _with_nodes(self, times: Floats) -> Floats:
+        if not self.is_simple:
+            times[: len(self.point_of)] = np.minimum.reduceat(times[self._stood_for], self._first_stood_for)
+        return times
+
+    def _sweeps(self, layers: Sequence[Layer]) -> list[Sweeps]:
+        """In the order of the resources."""
+        positions, nodes = self.track.positions, self.positions[self.layer == NO_LAYER]
+        points = [Sweeps(None, np.hstack([nodes] * 2), np.zeros(nodes.shape))] if len(nodes) else []
+        segments = []
+        for model, layer in zip(self.models, layers, strict=True):
+            headings = np.column_stack([layer.facing, np.zeros(len(layer.facing))])
+            points.append(Sweeps(model, np.hstack([positions[layer.place]] * 2), headings))
+            segments.append(Sweeps(model, positions[layer.sweep_ends].reshape(-1, 4), layer.sweep_headings))
+        return points + segments
+
+    def _join(self, layers: Sequence[Layer], first_points: Iterable[int]) -> None:
+        first_segment, parts = len(self.place), []
+        for model, layer, first in zip(self.models, layers, first_points, strict=True):
+            numbers = layer.tail + int(first), layer.head + int(first), layer.sweep + first_segment
+            parts.append((*numbers, layer.leg, layer.is_turn, layer.heading, *timing(self.track, layer, model)))
+            first_segment += len(layer.sweep_ends)
+        columns = [np.concatenate(column, dtype=column[0].dtype) for column in zip(*parts, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        tails, heads, segments, legs, turns, headings, speeds, durations, turning = (own[order] for own in columns)
+        self.lanes: Integers = self.track.lanes[legs]
+        self.speeds: Floats = speeds
+        self.is_turn: Flags = turns
+        self.backwards: Flags = self.track.backwards[legs] & ~turns
+        self.has_manoeuvres = bool(self.backwards.any() or turning["gentle"].any() or not self.is_simple)
+        ones, others = self._footprints.conflicts()
+        self.graph = Graph(
+            first_out=slice_starts(tails, len(self.place)),
+            head=heads,
+            tail=tails,
+            segment=segments,
+            duration=durations,
+            heading=headings,
+            first_in=slice_starts(heads, len(self.place)),
+            arcs_in=np.argsort(heads, kind="stable").astype(np.int32),
+            first_conflict=slice_starts(ones, self.resource_count),
+            conflicts=others[np.argsort(ones, kind="stable")],
+            turning=turning,
+        )
+
+    def _find_work_points(self, node: int) -> list[int]:
+        """Those that face the required way. One that no arc leads to would make the node seem easier to leave."""
+        points = [point for layer in range(len(self.models)) for point in self.points_at(node, layer)]
+        if (required := self.track.lane_map.headings.get(self.names[node])) is not None:
+            points = [point for point in points if self.askew(point, required) <= HEADING_TOLERANCE]
+        return [point for point in points if self.graph.first_in[point] < self.graph.first_in[point + 1]]
 
 
-def _slice_starts(owners: Integers, count: int) -> Integers:
-    return np.concatenate([[0], np.bincount(owners, minlength=count).cumsum()]).astype(np.int32)
-
-
-@kernel
-def _times_to(graph: Graph, goals: Integers, shut: Flags) -> Floats:
-    """Label correcting with a plain queue. Segments are alike in length, so it beats a heap several times over."""
-    first_in, arcs_in, tails, durations = graph.first_in, graph.arcs_in, graph.tail, graph.duration
-    room = len(first_in)
-    times, queued, queue = np.full(room - 1, np.inf), np.zeros(room, np.bool_), np.empty(room, np.int32)
-    taken, added = 0, len(goals)
-    for slot, goal in enumerate(goals):
-        times[goal], queued[goal], queue[slot] = 0.0, True, goal
-    while taken != added:
-        point, taken = queue[taken], taken + 1 if taken + 1 < room else 0
-        queued[point] = False
-        for slot in range(first_in[point], first_in[point + 1]):
-            arc = arcs_in[slot]
-            tail, time = tails[arc], times[point] + durations[arc]
-            if time < times[tail] - 1e-12 and not shut[arc]:
-                times[tail] = time
-                if not queued[tail]:
-                    queued[tail], queue[added], added = True, tail, added + 1 if added + 1 < room else 0
-    return times
-
-
-@kernel
-def next_arc(graph: Graph, times: Floats, shut: Flags, point: int) -> int:
-    """The first arc of a shortest way to the goal that `times` lead to."""
-    best, least = 0, math.inf
-    for arc in range(graph.first_out[point], graph.first_out[point + 1]):
-        if not shut[arc] and graph.duration[arc] + times[graph.head[arc]] < least:
-            best, least = arc, graph.duration[arc] + times[graph.head[arc]]
-    return best
-
-
-@kernel
-def _turning(graph: Graph, times: Floats, shut: Flags) -> Floats:
-    angles, headings = np.zeros(len(times)), np.zeros(len(times))
-    for point in np.argsort(times):
-        if 0 < times[point] < math.inf:
-            arc = next_arc(graph, times, shut, point)
-            head, headings[point] = graph.head[arc], graph.heading[arc]
-            angle = abs(headings[point] - headings[head])
-            angles[point] = angles[head] + min(angle, 2 * math.pi - angle) if times[head] else math.pi / 2
-    return angles / graph.turn_rate
+def _as_it_moves(model: VehicleModel) -> VehicleModel:
+    """Models that differ only in these share a layer."""
+    return replace(model, handling_time=0.0, battery=None)

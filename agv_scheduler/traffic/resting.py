@@ -7,11 +7,12 @@ import numpy as np
 
 from agv_scheduler.compiled import kernel
 from agv_scheduler.traffic.geometry import Floats, Integers
-from agv_scheduler.traffic.network import Flags, Graph, next_arc
+from agv_scheduler.traffic.network import Flags, Graph, Network, next_arc
 from agv_scheduler.traffic.obstacles import stations_in_reach
-from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.site import Kind, Site
 
 PARKING, ASIDE, ANYWHERE = RANKS = range(3)
+NOWHERE = ANYWHERE + 1
 
 
 class RestingPlaces:
@@ -20,11 +21,21 @@ class RestingPlaces:
     None is offered from which fewer stations can be reached than from where the vehicle comes.
     """
 
-    def __init__(self, site: Site, shut: Flags, closed_lanes: tuple[int, ...] = ()) -> None:
-        self._site, self._shut, self._closed_lanes = site, shut, closed_lanes
-        self._parking = [site.point_of[place] for place in site.parking]
+    def __init__(
+        self,
+        site: Site,
+        shut: Flags,
+        closed_lanes: tuple[int, ...] = (),
+        kind: Kind | None = None,
+        loaded: bool = False,
+    ) -> None:
+        kind = kind or site.kinds[0]
+        self._site, self._shut, self._closed_lanes, self._territory = site, shut, closed_lanes, site.territory(kind)
+        self._parking = site.parking_for(kind)
         self._offers: dict[tuple[int, int], tuple[int, ...]] = {}
-        self.reach = stations_in_reach(site, shut)
+        self.reach = stations_in_reach(
+            site, self._territory.shut(shut, loaded), self._load_takers() if loaded else None
+        )
 
     def rank(self, point: int) -> int:
         return PARKING if point in self._parking else int(self.ranks[point])
@@ -42,18 +53,45 @@ class RestingPlaces:
 
     @cached_property
     def ranks(self) -> Integers:
-        network, graph = self._site.network, self._site.network.graph
-        stations = np.array([self._site.point_of[node] for node in self._site.shop.stations], np.int32)
+        site, network, graph = self._site, self._site.network, self._site.network.graph
+        stations = [site.point_of[node] for node in site.shop.stations]
         in_use = np.zeros(network.resource_count, bool)
-        in_use[stations] = True
-        for station in stations.tolist():
-            _mark_ways(graph, self._shut, network.times_to([station], self._shut), stations, in_use)
+        for territory in site.territories:
+            points = np.array(
+                [p for each in stations for p in network.meant_by(each) if territory.at_home[p]], np.int32
+            )
+            in_use[points] = True
+            for loaded in (False, True)[: 1 + territory.minds_loads]:
+                shut = territory.shut(self._shut, loaded)
+                for station in stations:
+                    _mark_ways(graph, shut, network.times_to([station], shut), points, in_use)
         in_the_way = np.logical_or.reduceat(in_use[graph.conflicts], graph.first_conflict[:-1])
         ranks: Integers = np.where(in_the_way[: len(network.positions)], ANYWHERE, ASIDE).astype(np.int32)
-        inside_closed = np.isin(network.lanes, self._closed_lanes) & (graph.head >= len(network.point_of))
-        ranks[graph.head[inside_closed]] = ANYWHERE + 1
+        is_inside = network.place >= len(network.point_of)
+        ranks[graph.head[network.arcs_of(self._closed_lanes) & is_inside[graph.head]]] = NOWHERE
+        # Two vehicles that came to rest face to face, and cannot turn, would stay for ever.
+        ranks[(is_inside & cannot_give_way(network)) | (network.layer != self._territory.layer)] = NOWHERE
         ranks[self._parking] = PARKING
         return ranks
+
+    def _load_takers(self) -> list[str]:
+        """The stations that a load can be brought to. To leave any other with one gives nothing up."""
+        network, shut = self._site.network, self._territory.shut(None, True)
+        stations = {node: self._site.point_of[node] for node in self._site.shop.stations}
+        points = list(stations.values())
+        return [
+            node for node, goal in stations.items() if np.isfinite(network.times_to([goal], shut)[points]).sum() > 1
+        ]
+
+
+def cannot_give_way(network: Network) -> Flags:
+    """The points at which a vehicle may meet another head on, and is not free to turn round or to back up."""
+    lanes, graph = network.track.lane_map.lanes, network.graph
+    two_way = network.arcs_of(number for number, lane in enumerate(lanes) if not (lane.one_way or lane.reverse))
+    met = np.zeros(len(network.track.positions), bool)
+    met[network.place[graph.head[two_way]]] = True
+    points: Flags = met[network.place] & ~np.isnan(network.facing)
+    return points
 
 
 @kernel

@@ -12,8 +12,8 @@ import numpy as np
 
 from agv_scheduler.compiled import inline_kernel, kernel
 from agv_scheduler.traffic.claims import INDEFINITE, STEP, Claims, Records, Routes, claimed_window
-from agv_scheduler.traffic.geometry import Floats, Integers
-from agv_scheduler.traffic.network import Flags, Graph
+from agv_scheduler.traffic.geometry import Flags, Floats, Integers
+from agv_scheduler.traffic.graph import Graph, angle_on_the_spot
 
 STOP = np.dtype([("point", "i4"), ("not_before", "f8"), ("dwell", "f8")], align=True)
 WINDOW = np.dtype([("opens", "f8"), ("closes", "f8"), ("resource", "i4")], align=True)
@@ -25,7 +25,7 @@ GREED = 1 + 1e-6  # Among equally good states, take the one nearest to the goal.
 
 
 class Query(NamedTuple):
-    """Row k of `times_to` is the free-flow time to stop k; the last row leads to a resting place.
+    """Row k of `times_to` is the free-flow time to stop k, without row k of `shut`. The last leads to a resting place.
 
     A `direct` route keeps to shortest ways, and so waits where another would drive around.
     """
@@ -52,9 +52,10 @@ class Workspace(NamedTuple):
 
 
 @inline_kernel
-def turn_time(graph: Graph, heading: float, arc: int) -> float:
-    angle = abs(graph.heading[arc] - heading)
-    return float(min(angle, abs(2 * math.pi - angle)) / graph.turn_rate)
+def turn_time(graph: Graph, heading: float, arc: int, has_stopped: bool) -> float:
+    """With the time that is lost by standing at all."""
+    angle, turning = angle_on_the_spot(graph, heading, arc), graph.turning[arc]
+    return float(angle / turning.rate + (turning.stop_loss if angle or has_stopped else 0.0))
 
 
 @kernel
@@ -146,11 +147,11 @@ def find_route(graph: Graph, routes: Routes, index: Claims, space: Workspace, qu
         for arc in range(graph.first_out[point], graph.first_out[point + 1]):
             head = graph.head[arc]
             remaining = query.times_to[leg, head]
-            if query.shut[arc] or remaining == math.inf:
+            if query.shut[leg, arc] or remaining == math.inf:
                 continue
             if query.direct and remaining + graph.duration[arc] > query.times_to[leg, point] + 1e-6:
                 continue
-            ready = time + turn_time(graph, label.heading, arc)
+            ready = time + turn_time(graph, label.heading, arc, leg > 0 and label.arc == NO_ARC)
             gap, last_gap = _windows_of(graph, routes, index, space, query.vehicle, graph.segment[arc])
             target, last_target = _windows_of(graph, routes, index, space, query.vehicle, head)
             for slot in range(gap, last_gap):
@@ -179,7 +180,7 @@ def _trace_back(graph: Graph, space: Workspace, query: Query, window: int) -> tu
         states.append((window, leg))
     steps: Records = np.zeros(len(states) - len(query.stops), STEP)
     stop_steps = np.zeros(len(query.stops), np.int32)
-    number, heading = -1, query.heading
+    number, heading, has_stopped = -1, query.heading, False
     for count in range(len(states) - 1, -1, -1):
         window, leg = states[count]
         label = space.labels[window, leg]
@@ -188,11 +189,12 @@ def _trace_back(graph: Graph, space: Workspace, query: Query, window: int) -> tu
             stop_steps[leg - 1] = number
             steps[number].not_before = max(steps[number].not_before, stop.not_before)
             steps[number].dwell += stop.dwell
+            has_stopped = True
             continue
         number += 1
         step = steps[number]
         step.point, step.arc, step.arrive, step.depart = space.windows[window].resource, label.arc, label.time, math.inf
         if number > 0:
-            steps[number - 1].depart, step.turn = label.depart, turn_time(graph, heading, label.arc)
-        heading = label.heading
+            steps[number - 1].depart, step.turn = label.depart, turn_time(graph, heading, label.arc, has_stopped)
+        heading, has_stopped = label.heading, False
     return steps, stop_steps

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_scheduler.compiled import kernel
-from agv_scheduler.traffic.geometry import Floats, Integers
-from agv_scheduler.traffic.network import Flags, Graph
+from agv_scheduler.traffic.geometry import Flags, Floats, Integers
+from agv_scheduler.traffic.graph import Graph, shortest_times
 from agv_scheduler.traffic.resting import PARKING
 
 MOST_MOVED = 6  # vehicles tried in one state: the one with the goal, those in its way, then the nearest
@@ -42,12 +42,29 @@ class Shunt(NamedTuple):
 
 
 class Yard(NamedTuple):
-    """`reach` and `ranks` are those of `RestingPlaces`."""
+    """The floor for one vehicle. `reach` and `ranks` are those of `RestingPlaces`, and `place` is the network's.
+
+    It is sent to a `tight` point only if it could then get back, so that no two end up face to face for good.
+    """
 
     graph: Graph
     shut: Flags
     reach: Integers
     ranks: Integers
+    tight: Flags | None = None
+    place: Integers | None = None
+
+
+class _Yards(NamedTuple):
+    """Vehicle v has row `rows[v]` of `shut`, `reach` and `ranks`."""
+
+    graph: Graph
+    shut: Flags
+    reach: Integers
+    ranks: Integers
+    tight: Flags
+    place: Integers
+    rows: Integers
 
 
 class _State(NamedTuple):
@@ -59,32 +76,52 @@ class _State(NamedTuple):
     moves: tuple[Move, ...]
 
 
-def shunt(yard: Yard, places: Sequence[int], goal: int, strains: Sequence[float] = ()) -> Shunt:
-    """Moves that end with the vehicle at `places[0]` arriving at the goal.
+def shunt(
+    yard: Yard | Sequence[Yard], places: Sequence[int], goal: int | Sequence[int], strains: Sequence[float] = ()
+) -> Shunt:
+    """Moves that end with the vehicle at `places[0]` arriving at the goal, or at one of several.
 
-    `strains` gives the share of its spare charge that a second of driving takes from each vehicle.
+    There is one yard for all, or one each. `strains` gives the share of its spare charge that a second of driving
+    takes from each vehicle.
     """
     start, strains = tuple(places), strains or [0.0] * len(places)
-    blockers = _blockers(yard, np.array(start, np.int32), goal, np.zeros(len(start), bool))
+    yards, goals = _stacked([yard] * len(start) if isinstance(yard, Yard) else yard), np.array(goal, np.int32, ndmin=1)
+    rows, unused = yards.rows.tolist(), np.zeros(len(start), bool)
+    blockers = _blockers(yards, np.array(start, np.int32), goals, unused)[0] if len(goals) else NO_WAY
     if blockers == NO_WAY:
         return Shunt(None, True)
+
+    def key_of(places: tuple[int, ...]) -> object:
+        return places[0], *sorted(zip(rows[1:], places[1:], strict=True))
+
     frontier = [_State(0.0, 0, blockers, 0.0, start, ())]
-    seen, effort = {(start[0], *sorted(start[1:]))}, 0
+    seen, effort = {key_of(start)}, 0
     for _ in range(MOST_STATES):
         if not frontier or effort > MOST_EFFORT:
             break
         state = heapq.heappop(frontier)
+        standing = np.array(state.places, np.int32)
         if not state.blockers:
-            return Shunt([*state.moves, Move(0, goal)])
-        for vehicle, point, left, seconds in _next_moves(yard, np.array(state.places, np.int32), goal).tolist():
+            return Shunt([*state.moves, Move(0, _blockers(yards, standing, goals, unused)[1])])
+        for vehicle, point, left, seconds in _next_moves(yards, standing, goals).tolist():
             after = (*state.places[:vehicle], point, *state.places[vehicle + 1 :])
-            effort += len(yard.reach)
-            if (key := (after[0], *sorted(after[1:]))) not in seen:
+            effort += len(yards.place)
+            if (key := key_of(after)) not in seen:
                 seen.add(key)
-                cost = state.cost + 1 + RANK_COST * yard.ranks.item(point) + STRAIN_COST * strains[vehicle] * seconds
+                rank = yards.ranks.item(rows[vehicle], point)
+                cost = state.cost + 1 + RANK_COST * rank + STRAIN_COST * strains[vehicle] * seconds
                 moves = *state.moves, Move(vehicle, point)
                 heapq.heappush(frontier, _State(cost + BLOCKER_COST * left, len(seen), left, cost, after, moves))
-    return Shunt(None, not frontier and len(places) <= MOST_MOVED)
+    return Shunt(None, not frontier and len(places) <= MOST_MOVED and not yards.tight.any())
+
+
+def _stacked(yards: Sequence[Yard]) -> _Yards:
+    distinct, first, points = {id(yard.reach): yard for yard in yards}, yards[0], len(yards[0].reach)
+    shut, reach, ranks = map(np.array, zip(*(yard[1:4] for yard in distinct.values()), strict=True))
+    tight = np.zeros(points, bool) if first.tight is None else first.tight
+    place = np.arange(points, dtype=np.int32) if first.place is None else first.place
+    rows = np.array([list(distinct).index(id(yard.reach)) for yard in yards], np.int32)
+    return _Yards(first.graph, shut, reach, ranks, tight, place, rows)
 
 
 @kernel
@@ -99,10 +136,9 @@ def _owners(graph: Graph, places: Integers, but: int) -> Integers:
 
 
 @kernel
-def _spread(yard: Yard, owners: Integers, origin: int, passing: float) -> tuple[Floats, Integers]:
+def _spread(graph: Graph, shut: Flags, owners: Integers, origin: int, passing: float) -> tuple[Floats, Integers]:
     """The cost to each point, and the arc that leads there. An arc beside another vehicle costs `passing` more."""
-    graph = yard.graph
-    costs, arcs = np.full(len(yard.reach), np.inf), np.full(len(yard.reach), -1, np.int32)
+    costs, arcs = np.full(len(graph.first_out) - 1, np.inf), np.full(len(graph.first_out) - 1, -1, np.int32)
     costs[origin] = 0.0
     frontier = [(0.0, int(np.int64(origin)))]
     while frontier:
@@ -112,58 +148,73 @@ def _spread(yard: Yard, owners: Integers, origin: int, passing: float) -> tuple[
         for arc in range(graph.first_out[point], graph.first_out[point + 1]):
             head, onward = graph.head[arc], cost + graph.duration[arc]
             onward += passing if owners[graph.segment[arc]] >= 0 else 0.0
-            if onward < costs[head] and not yard.shut[arc]:
+            if onward < costs[head] and not shut[arc]:
                 costs[head], arcs[head] = onward, arc
                 heapq.heappush(frontier, (onward, int(np.int64(head))))
     return costs, arcs
 
 
 @kernel
-def _blockers(yard: Yard, places: Integers, goal: int, in_the_way: Flags) -> int:
-    """Mark the vehicles on the first one's freest way to the goal, and count them."""
+def _blockers(yard: _Yards, places: Integers, goals: Integers, in_the_way: Flags) -> tuple[int, int]:
+    """Mark the vehicles on the first one's freest way to a goal. Return how many they are, and that goal."""
     owners = _owners(yard.graph, places, 0)
-    costs, arcs = _spread(yard, owners, places[0], PASSING_COST)
+    costs, arcs = _spread(yard.graph, yard.shut[yard.rows[0]], owners, places[0], PASSING_COST)
+    goal = int(goals[np.argmin(costs[goals])])
     if costs[goal] == np.inf:
-        return NO_WAY
+        return NO_WAY, goal
     in_the_way[:] = False
     arc = arcs[goal]
     while arc >= 0:
         if owners[yard.graph.segment[arc]] >= 0:
             in_the_way[owners[yard.graph.segment[arc]]] = True
         arc = arcs[yard.graph.tail[arc]]
-    return int(in_the_way.sum())
+    return int(in_the_way.sum()), goal
 
 
 @kernel
-def _refuges(yard: Yard, places: Integers, vehicle: int) -> tuple[Integers, Floats]:
+def _passed_again(yard: _Yards, costs: Floats, origin: int) -> Integers:
+    """Where a vehicle has got back to: its own place, whichever way it then faces, or a point that is not tight."""
+    return np.flatnonzero((yard.place == yard.place[origin]) | (~yard.tight & (costs < np.inf))).astype(np.int32)
+
+
+@kernel
+def _refuges(yard: _Yards, places: Integers, vehicle: int) -> tuple[Integers, Floats]:
     """The nearest parking places and ends of branches that it can drive to and come back from, and all times."""
-    origin = places[vehicle]
-    costs, arcs = _spread(yard, _owners(yard.graph, places, vehicle), origin, np.inf)
-    is_open = (costs < np.inf) & (yard.reach == yard.reach[origin])
+    origin, row, owners = places[vehicle], yard.rows[vehicle], _owners(yard.graph, places, vehicle)
+    costs, arcs = _spread(yard.graph, yard.shut[row], owners, origin, np.inf)
+    is_open, is_parking = (costs < np.inf) & (yard.reach[row] == yard.reach[row, origin]), yard.ranks[row] == PARKING
+    if (is_open & yard.tight).any():
+        shut = yard.shut[row] | (owners[yard.graph.segment] >= 0)
+        is_open &= (
+            ~yard.tight | is_parking | (shortest_times(yard.graph, _passed_again(yard, costs, origin), shut) < np.inf)
+        )
     is_end = is_open.copy()
     for point in range(len(arcs)):
         if is_open[point] and arcs[point] >= 0:
             is_end[yard.graph.tail[arcs[point]]] = False
-    is_end |= is_open & (yard.ranks == PARKING)
+    is_end |= is_open & is_parking
     is_end[origin] = False
     ends = np.flatnonzero(is_end).astype(np.int32)
     return ends[np.argsort(costs[ends])[:MOST_PLACES]], costs
 
 
 @kernel
-def _next_moves(yard: Yard, places: Integers, goal: int) -> Integers:
+def _next_moves(yard: _Yards, places: Integers, goals: Integers) -> Integers:
     """Rows of a vehicle, where it goes, how many are then left in the way, and how many seconds it drives."""
     in_the_way = np.zeros(len(places), np.bool_)
-    _blockers(yard, places, goal, in_the_way)
+    _blockers(yard, places, goals, in_the_way)
     nobody = np.full(len(yard.graph.first_conflict), -1, np.int32)
-    distances = _spread(yard, nobody, places[np.argmax(in_the_way)], 0.0)[0][places]
+    blocker, to_places = np.argmax(in_the_way), np.full(len(yard.place), np.inf)
+    for point, cost in enumerate(_spread(yard.graph, yard.shut[yard.rows[blocker]], nobody, places[blocker], 0.0)[0]):
+        to_places[yard.place[point]] = min(to_places[yard.place[point]], cost)
+    distances = to_places[yard.place[places]]
     distances[in_the_way], distances[0] = -1.0, -2.0
     moves, count, after = np.empty((MOST_MOVED * MOST_PLACES, 4), np.int32), 0, places.copy()
     for vehicle in np.argsort(distances)[:MOST_MOVED]:
         refuges, times = _refuges(yard, places, vehicle)
         for point in refuges:
             after[vehicle] = point
-            left = _blockers(yard, after, goal, in_the_way)
+            left = _blockers(yard, after, goals, in_the_way)[0]
             if left != NO_WAY:
                 moves[count, 0], moves[count, 1], moves[count, 2] = vehicle, point, left
                 moves[count, 3] = min(times[point] + 1, 1e6)

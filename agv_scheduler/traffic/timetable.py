@@ -162,13 +162,14 @@ class Timetable:
         now: float,
         rest_at: Sequence[int] | None = None,
         direct: bool = False,
+        shut: Sequence[Flags] = (),
     ) -> Candidate | None:
         """The earliest route from the end of the release through the stops to a resting place. Forecast first."""
         point, time = self.release_end(vehicle, now)
         if time > now + INDEFINITE / 2:
             return None
-        heading = self._heading_at(vehicle, self.released(vehicle))
-        return self.find_from(vehicle, (point, time, heading), stops, rest_at, held=True, direct=direct)
+        heading = self.heading_at(vehicle, self.released(vehicle))
+        return self.find_from(vehicle, (point, time, heading), stops, rest_at, held=True, direct=direct, shut=shut)
 
     def find_from(
         self,
@@ -178,8 +179,12 @@ class Timetable:
         rest_at: Sequence[int] | None = None,
         held: bool = False,
         direct: bool = False,
+        shut: Sequence[Flags] = (),
     ) -> Candidate | None:
-        """`start` is a point, a time and a heading. If it is `held`, no other vehicle may come there first."""
+        """`start` is a point, a time and a heading. If it is `held`, no other vehicle may come there first.
+
+        `shut` gives the arcs to keep off before each stop and after the last, if they are more than the table's own.
+        """
         if not math.isfinite(start[1] + sum(stop.not_before + stop.dwell for stop in stops)):
             return None  # The search would never end.
         graph, index = self.network.graph, self._claims()
@@ -187,10 +192,13 @@ class Timetable:
             self._space = self._workspace(2 * needed)
         self._space_fits = True
         goals = [*([stop.point] for stop in stops), rest_at or self.resting_places]
-        times_to = np.array([self.network.times_to(goal, self.shut) for goal in goals])
+        shut = shut or [self.shut] * len(goals)
+        times_to = np.array([self.network.times_to(*leg) for leg in zip(goals, shut, strict=True)])
         records = np.array([*map(tuple, stops)], search.STOP)
         point, time, heading = start
-        query = search.Query(vehicle, point, float(time), float(heading), held, records, times_to, self.shut, direct)
+        query = search.Query(
+            vehicle, point, float(time), float(heading), held, records, times_to, np.array(shut), direct
+        )
         found = Candidate(*search.find_route(graph, self._routes, index, self._space, query))
         return found if len(found.steps) else None
 
@@ -210,15 +218,16 @@ class Timetable:
         self._write(vehicle, steps, self.reached(vehicle), self.released(vehicle))
         return [front + int(step) for step in candidate.stop_steps]
 
-    def extend(self, vehicle: int, stops: Sequence[Stop], rest_at: Sequence[int], now: float) -> list[int] | None:
+    def extend(
+        self, vehicle: int, stops: Sequence[Stop], rest_at: Sequence[int], now: float, shut: Sequence[Flags] = ()
+    ) -> list[int] | None:
         """Book a way on from the end of the route. Return the step number of each stop, or None without a way."""
         last = self.last(vehicle)
         end = self.step(vehicle, last)
         time = max(now, stop_end(end)) if last > self.reached(vehicle) or end["dwell"] else now
-        start = int(end["point"]), time, self._heading_at(vehicle, last)
-        found = self.find_from(vehicle, start, stops, rest_at, direct=True) or self.find_from(
-            vehicle, start, stops, rest_at
-        )
+        start = int(end["point"]), time, self.heading_at(vehicle, last)
+        found = self.find_from(vehicle, start, stops, rest_at, direct=True, shut=shut)
+        found = found or self.find_from(vehicle, start, stops, rest_at, shut=shut)
         if found is None:
             return None
         found.steps[0]["not_before"] = max(found.steps[0]["not_before"], end["not_before"])
@@ -257,7 +266,7 @@ class Timetable:
                 self._mirror(vehicle)
             raise
 
-    def _heading_at(self, vehicle: int, number: int) -> float:
+    def heading_at(self, vehicle: int, number: int) -> float:
         arc = self.step(vehicle, number)["arc"]
         return self._headings.get(vehicle, 0.0) if arc == search.NO_ARC else float(self.network.graph.heading[arc])
 

@@ -3,7 +3,7 @@
 from agv_scheduler.fleet.router import rules
 from agv_scheduler.fleet.router.agenda import Agenda
 from agv_scheduler.fleet.router.charging import Charging
-from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, UNPLANNED_LEVEL, EnergyGuard
+from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, UNPLANNED_LEVEL, Guards
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.rules import Offer, Scene, first_objection
@@ -30,11 +30,11 @@ class ErrandBooker:
     def __init__(self, site: Site, floor: Floor, workshop: Workshop) -> None:
         self._site, self._floor, self._timetable, self._workshop = site, floor, floor.timetable, workshop
         self.agenda, self._guide = Agenda(floor.vehicles), TourGuide(site.shop)
-        self._guard = guard = EnergyGuard(site, site.battery, floor) if site.battery else None
-        self._pathfinder = Pathfinder(floor, guard)
-        self.charging = Charging(site, floor, guard, self._pathfinder) if guard else None
-        self._handling, self._changes = site.shop.vehicle_model.handling_time, 0
-        self._scene = Scene(site, floor, workshop, self.agenda, guard, PlantState(0.0, 0.0, {}, {}, {}))
+        self._guards = guards = Guards(site, floor)
+        self._pathfinder, self._changes = Pathfinder(floor, guards), 0
+        has_batteries = any(model.battery for model in site.shop.models.values())
+        self.charging = Charging(site, floor, guards, self._pathfinder) if has_batteries else None
+        self._scene = Scene(site, floor, workshop, self.agenda, guards, PlantState(0.0, 0.0, {}, {}, {}))
 
     def follow(self, schedule: LiveSchedule) -> None:
         self._guide.follow(schedule.tours)
@@ -46,8 +46,8 @@ class ErrandBooker:
         for vehicle in self._floor.vehicles:
             if (errand := vehicle.errand) and vehicle.actions:
                 action = vehicle.actions[0]
-                if action.type == "charge" and self._guard:
-                    self._timetable.step(vehicle.row, action.step)["dwell"] = self._guard.charge_time(vehicle, errand)
+                if action.type == "charge" and (guard := self._guards.of(vehicle)):
+                    self._timetable.step(vehicle.row, action.step)["dwell"] = guard.charge_time(vehicle, errand)
                 elif action.type == "pick" and not action.released and not errand.action:
                     ready = self._workshop.readiness(action.job, errand.index, state)
                     self._timetable.step(vehicle.row, action.step)["not_before"] = ready.time if ready else 0.0
@@ -123,7 +123,7 @@ class ErrandBooker:
         if errand.origin not in self._site.shop.docks or errand.origin == errand.target:
             return self._idle(vehicle, _job_is_under_way(errand))
         goals = [self._site.point_of[errand.origin], self._site.point_of[errand.target]]
-        if wait := self._pathfinder.way_is_open(vehicle.point, goals):
+        if wait := self._pathfinder.way_is_open(vehicle, goals):
             return self._idle(vehicle, self._pass_on(vehicle, errand, wait))
         wait = self._charge_first(vehicle, transport, errand, is_ready=bool(ready and ready.time <= now))
         if wait or vehicle.errand:
@@ -162,7 +162,7 @@ class ErrandBooker:
 
     def _idle(self, vehicle: RoutedVehicle, wait: Wait) -> Wait | None:
         """Whatever it waits for, a low vehicle charges meanwhile."""
-        if self._guard and self.charging and self._guard.is_low(vehicle):
+        if (guard := self._guards.of(vehicle)) and self.charging and guard.is_low(vehicle):
             return self.charging.send(vehicle, None, self._unplanned_level(vehicle), self._scene.state.time)
         return wait
 
@@ -170,7 +170,7 @@ class ErrandBooker:
         self, vehicle: RoutedVehicle, transport: Transport, errand: Errand, is_ready: bool
     ) -> Wait | None:
         """Book a charge if the plan or the guard asks for one. Return a wait only if the transport needs it."""
-        guard, charging, now = self._guard, self.charging, self._scene.state.time
+        guard, charging, now = self._guards.of(vehicle), self.charging, self._scene.state.time
         if not (guard and charging):
             return None
         planned, is_enough = self.agenda.charge_before(transport), guard.allows(vehicle, errand)
@@ -191,15 +191,15 @@ class ErrandBooker:
         return wait and self._pass_on(vehicle, errand, wait)
 
     def _unplanned_level(self, vehicle: RoutedVehicle) -> float:
-        return self._guard.unplanned_level(vehicle, self.agenda.transports_of(vehicle)) if self._guard else 1.0
+        return self._guards[vehicle].unplanned_level(vehicle, self.agenda.transports_of(vehicle))
 
     def _continue_tour(self, vehicle: RoutedVehicle, stops: list[Errand], now: float) -> Wait | None:
         """A tour starts with the charge for all of it. On the way, there must be enough for the next stop."""
-        if wait := self._pathfinder.way_is_open(vehicle.point, [self._site.point_of[stops[0].target]]):
+        if wait := self._pathfinder.way_is_open(vehicle, [self._site.point_of[stops[0].target]]):
             return self._idle(vehicle, wait)
-        ahead = [(stop.target, self._handling + stop.duration) for stop in stops]
-        if self._guard and self.charging:
-            needed = self._guard.level_for_stops(vehicle, ahead[:1] if vehicle.view.report.load else ahead)
+        ahead = [(stop.target, vehicle.handling_time + stop.duration) for stop in stops]
+        if (guard := self._guards.of(vehicle)) and self.charging:
+            needed = guard.level_for_stops(vehicle, ahead[:1] if vehicle.view.report.load else ahead)
             if vehicle.level < needed and not (vehicle.charged and vehicle.level > needed - CUSHION):
                 return self.charging.send(vehicle, None, needed + CUSHION, now)
         wait = self._pathfinder.book(vehicle, stops[0], self._stops(vehicle, stops[0]), now)
@@ -222,17 +222,17 @@ class ErrandBooker:
         """Never the sink, where the load would pass for finished, and none that the vehicle cannot return from."""
         shop, point_of, start = self._site.shop, self._site.point_of, vehicle.point
         docks = dict.fromkeys([shop.source, *shop.machines.values()])
-        safe = [dock for dock in docks if not self._floor.resting.is_one_way(start, point_of[dock])]
-        return sorted(safe, key=lambda dock: self._timetable.time_between(start, [point_of[dock]]))
+        safe = [dock for dock in docks if not vehicle.ways.resting().is_one_way(start, point_of[dock])]
+        return sorted(safe, key=lambda dock: vehicle.ways.time_between(start, [point_of[dock]], True))
 
     def _book_drop(self, vehicle: RoutedVehicle, errand: Errand, now: float) -> Wait | None:
         stops = self._stops(vehicle, errand)
-        if wait := self._pathfinder.way_is_open(vehicle.point, [stops[0].point]):
+        if wait := self._pathfinder.way_is_open(vehicle, [stops[0].point]):
             return wait
         found = self._pathfinder.find(vehicle, errand, stops, now)
-        time_left, guard = found.finish - now if found else 0.0, self._guard
+        time_left, guard = found.finish - now if found else 0.0, self._guards.of(vehicle)
         if guard and self.charging and guard.must_charge_first(vehicle, errand, time_left, SAFETY_FACTOR):
-            needed = guard.level_for_stops(vehicle, [(errand.target, self._handling)])
+            needed = guard.level_for_stops(vehicle, [(errand.target, vehicle.handling_time)])
             return self.charging.send(vehicle, None, max(needed, vehicle.level) + 2 * CUSHION, now)
         if not found:
             wait = self._pathfinder.make_way(vehicle, errand, stops, now)
@@ -242,7 +242,7 @@ class ErrandBooker:
 
     def _improve_route(self, vehicle: RoutedVehicle, now: float) -> None:
         """Search again for a vehicle that is adrift or delayed, or that might now find a better place to rest."""
-        rank, finish = self._floor.resting.rank(self._timetable.end(vehicle.row)), vehicle.finish()
+        rank, finish = vehicle.ways.resting().rank(self._timetable.end(vehicle.row)), vehicle.finish()
         notable = NOTABLE_DELAY + NOTABLE_SHARE * min(max(0.0, vehicle.promised - now), 600.0)
         is_late = finish > vehicle.promised + notable and not vehicle.at_rest
         if not (vehicle.adrift or is_late or (rank > PARKING and vehicle.floor_seen != self._floor_now(vehicle))):
@@ -263,12 +263,12 @@ class ErrandBooker:
             return []
         target = self._site.point_of[errand.target]
         if not errand.job:
-            return [Stop(target, dwell=self._guard.charge_time(vehicle, errand) if self._guard else 0)]
-        drop = Stop(target, dwell=self._handling + errand.duration)
+            return [Stop(target, dwell=self._guards[vehicle].charge_time(vehicle, errand))]
+        drop = Stop(target, dwell=vehicle.handling_time + errand.duration)
         if vehicle.view.report.load or errand.action:
             return [drop]
         ready = self._workshop.readiness(errand.job, errand.index, self._scene.state)
-        return [Stop(self._site.point_of[errand.origin], ready.time if ready else 0.0, self._handling), drop]
+        return [Stop(self._site.point_of[errand.origin], ready.time if ready else 0.0, vehicle.handling_time), drop]
 
 
 _BATTERY_REMEDY = "Open a closed lane, add a charger nearer to the work, or have the battery checked."

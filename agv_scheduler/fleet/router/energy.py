@@ -13,6 +13,7 @@ from agv_scheduler.model.shop import Battery
 from agv_scheduler.traffic.candidate import Candidate
 from agv_scheduler.traffic.resting import PARKING
 from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.ways import Ways
 
 SAFETY_FACTOR = 1.35  # on driving energy, for slow drives and detours
 CUSHION = 0.1  # state of charge added to a target, so that a small delay forces no second visit
@@ -22,11 +23,13 @@ NOTABLE_SAVING = 0.02
 
 
 class EnergyGuard:
-    def __init__(self, site: Site, battery: Battery, floor: Floor) -> None:
+    """For the vehicles of one kind."""
+
+    def __init__(self, site: Site, battery: Battery, floor: Floor, ways: Ways) -> None:
         self._site, self.battery, self._floor, self._timetable = site, battery, floor, floor.timetable
-        self._all_chargers = [site.point_of[charger] for charger in site.shop.chargers]
-        self._handling = site.shop.vehicle_model.handling_time
-        self._usual_step = float(np.median(site.network.graph.duration))
+        self._ways, self._handling = ways, ways.kind.model.handling_time
+        self._all_chargers = [site.point_of[charger] for charger in ways.kind.chargers]
+        self._usual_step = float(np.median(site.network.graph.duration[~ways.territory.barred[False]]))
         self._escapes: dict[int, float] = {}
         self._known: object = None
 
@@ -34,10 +37,21 @@ class EnergyGuard:
     def chargers(self) -> list[int]:
         if not (dead := self._floor.dead_chargers):
             return self._all_chargers
-        return [self._site.point_of[node] for node in self._site.shop.chargers if node not in dead]
+        return [self._site.point_of[node] for node in self._ways.kind.chargers if node not in dead]
+
+    def chargers_for(self, vehicle: RoutedVehicle) -> list[int]:
+        """With a load, only those that it could leave again."""
+        if not (vehicle.is_loaded and self._ways.territory.minds_loads):
+            return self.chargers
+        return [charger for charger in self.chargers if not self._ways.resting(True).is_one_way(vehicle.point, charger)]
 
     def time_to_charger(self, point: int) -> float:
-        return self._timetable.driving_time(point, self.chargers)
+        """Without a load."""
+        return self._ways.driving_time(point, self.chargers)
+
+    def time_to_charge(self, vehicle: RoutedVehicle) -> float:
+        """The time to a charger from the end of its release, as it is now."""
+        return self._ways.driving_time(vehicle.point, self.chargers_for(vehicle), vehicle.is_loaded)
 
     def level_for(self, vehicle: RoutedVehicle, errand: Errand | None, start: int | None = None) -> float:
         """The state of charge needed, at the end of its release or at `start`, for a transport or just to stay safe."""
@@ -50,9 +64,10 @@ class EnergyGuard:
 
     def level_for_stops(self, vehicle: RoutedVehicle, stops: Sequence[tuple[str, float]]) -> float:
         """The state of charge needed to carry a load to each node, stay so long, and then reach a charger."""
-        point, time = vehicle.point, 0.0
+        point, time, loaded = vehicle.point, 0.0, vehicle.is_loaded
         for node, dwell in stops:
-            point, time = self._site.point_of[node], time + self._time(point, self._site.point_of[node]) + dwell
+            point, time = self._site.point_of[node], time + self._time(point, self._site.point_of[node], loaded) + dwell
+            loaded = True
         time += self._escape_by_parking(point)
         return min(NEARLY_FULL, self.battery.reserve + SAFETY_FACTOR * vehicle.drain * self.battery.loaded * time)
 
@@ -76,12 +91,12 @@ class EnergyGuard:
         """
         battery, start, target = self.battery, vehicle.point, self._site.point_of[errand.target]
         origin = start if vehicle.view.report.load else self._site.point_of[errand.origin]
-        empty, loaded = self._time(start, origin), self._time(origin, target)
+        empty, loaded = self._time(start, origin), self._time(origin, target, True)
         use = factor * (battery.empty * (empty + self._escape(target, start)) + battery.loaded * loaded)
         use += battery.idle * max(0.0, time_left - empty - loaded)
         if self._level_ahead(vehicle) - vehicle.drain * use >= battery.reserve / 4 + NOTABLE_SAVING:
             return False
-        direct = (battery.loaded if vehicle.view.report.load else battery.empty) * self.time_to_charger(start)
+        direct = (battery.loaded if vehicle.view.report.load else battery.empty) * self.time_to_charge(vehicle)
         return vehicle.level < NEARLY_FULL and factor * direct + NOTABLE_SAVING < use
 
     def spare_after(self, vehicle: RoutedVehicle, found: Candidate, is_a_charge: bool) -> float:
@@ -107,7 +122,7 @@ class EnergyGuard:
 
     def level_to_come_back(self, vehicle: RoutedVehicle, charger: int) -> float:
         """What it takes to leave a charger for any parking place, and to return with half the reserve."""
-        places = self._floor.resting.offered(PARKING, charger)
+        places = self._ways.resting().offered(PARKING, charger)
         rounds = (self._time(charger, place) + self._time(place, charger) for place in places)
         longest = max((time for time in rounds if time < math.inf), default=0.0)
         return self.battery.reserve / 2 + SAFETY_FACTOR * vehicle.drain * self.battery.empty * longest
@@ -127,7 +142,7 @@ class EnergyGuard:
         return min(UNPLANNED_LEVEL, self.battery.reserve + CUSHION + needed) if transports else UNPLANNED_LEVEL
 
     def charge_time(self, vehicle: RoutedVehicle, errand: Errand) -> float:
-        there = self._time(vehicle.point, self._site.point_of[errand.target])
+        there = self._time(vehicle.point, self._site.point_of[errand.target], vehicle.is_loaded)
         gain = errand.level - vehicle.level + (self.battery.empty * there if there < math.inf else 0.0)
         return max(0.0, gain / self.battery.charge_rate)
 
@@ -145,24 +160,44 @@ class EnergyGuard:
         """The time to a charger. For a vehicle that is cut off from all, reckon with the day that it no longer is."""
         if (time := self.time_to_charger(point)) < math.inf or self.time_to_charger(coming_from) < math.inf:
             return time
-        return float(self._site.network.times_to(self._all_chargers).item(point))
+        return float(self._site.network.times_to(self._all_chargers, self._ways.territory.shut(None)).item(point))
 
     def _escape_by_parking(self, point: int) -> float:
         """All chargers may be taken, so the way to one may lead through the nearest parking place."""
         if (known := (self._floor.changes, len(self._floor.dead_chargers))) != self._known:
             self._known, self._escapes = known, {}
         if point not in self._escapes:
-            ways = ((self._time(point, place), place) for place in self._floor.resting.offered(PARKING, point))
+            ways = ((self._time(point, place), place) for place in self._ways.resting().offered(PARKING, point))
             time, place = min((way for way in ways if way[0] < math.inf), default=(0.0, point))
             self._escapes[point] = time + self._escape(place, place)
         return self._escapes[point]
 
     def _use(self, start: int, errand: Errand, escape: float) -> float:
         origin, target = self._site.point_of[errand.origin], self._site.point_of[errand.target]
-        loaded = self._time(origin, target) + 2 * self._handling
+        loaded = self._time(origin, target, True) + 2 * self._handling
         if (empty := self._time(start, origin) + escape) + loaded == math.inf:
             return math.inf
         return self.battery.empty * empty + self.battery.loaded * loaded
 
-    def _time(self, origin: int, goal: int) -> float:
-        return self._timetable.driving_time(origin, (goal,))
+    def _time(self, origin: int, goal: int, loaded: bool = False) -> float:
+        return self._ways.driving_time(origin, (goal,), loaded)
+
+
+class Guards:
+    """Gives the guard of each vehicle that has a battery."""
+
+    def __init__(self, site: Site, floor: Floor) -> None:
+        self._site, self._floor = site, floor
+        self._guards: dict[Ways, EnergyGuard | None] = {}
+
+    def of(self, vehicle: RoutedVehicle) -> EnergyGuard | None:
+        if (ways := vehicle.ways) not in self._guards:
+            battery = ways.kind.battery
+            self._guards[ways] = EnergyGuard(self._site, battery, self._floor, ways) if battery else None
+        return self._guards[ways]
+
+    def __getitem__(self, vehicle: RoutedVehicle) -> EnergyGuard:
+        """For a vehicle that is known to have a battery."""
+        guard = self.of(vehicle)
+        assert guard
+        return guard

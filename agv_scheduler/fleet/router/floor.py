@@ -1,24 +1,24 @@
 """Which vehicles are on the floor, and what is in their way."""
 
-import math
 from itertools import chain
 
 from agv_scheduler.fleet.router.health import Health
+from agv_scheduler.fleet.router.locating import locate
 from agv_scheduler.fleet.router.route_store import RouteStore
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.whereabouts import JITTER, Spot, steady
 from agv_scheduler.formats.journal import Journal
+from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import Obstacle
-from agv_scheduler.model.state import PlantState, Pose, VehicleView
+from agv_scheduler.model.state import PlantState, VehicleView
 from agv_scheduler.traffic.claims import NOBODY
 from agv_scheduler.traffic.network import Flags
 from agv_scheduler.traffic.obstacles import closed_arcs, first_obstacle
-from agv_scheduler.traffic.resting import RestingPlaces
-from agv_scheduler.traffic.site import Site
+from agv_scheduler.traffic.site import Kind, Site
 from agv_scheduler.traffic.timetable import Timetable
+from agv_scheduler.traffic.ways import Ways
 
-JOIN_DISTANCE = 0.35  # metres from a lane
 ROLL_CALL = 10.0  # seconds for a vehicle to be located, before the fleet goes on without it
 
 
@@ -31,7 +31,8 @@ class Floor:
     def __init__(self, site: Site, journal: Journal) -> None:
         self._site, self._network = site, site.network
         self.timetable = Timetable(site.network, [], site.resting_points)
-        self.resting = RestingPlaces(site, self.timetable.shut)
+        self._ways: dict[Kind, Ways] = {}
+        self._closed_lanes: tuple[int, ...] = ()
         self.vehicles: list[RoutedVehicle] = []
         self.absent: dict[str, str] = {}
         self.dead_chargers: dict[str, float] = {}
@@ -46,7 +47,7 @@ class Floor:
         self._first_steps: dict[str, int] = {}
         self._in_the_way: object = ((), {}, {})
         for name, row, record in self.store.restore():
-            self._enter(name, row).resume(record)
+            self._enter(name, row, record.model).resume(record)
 
     def alarms(self, now: float) -> list[Alarm]:
         missed = (name for name, since in self._absent_since.items() if now - since >= ROLL_CALL)
@@ -58,16 +59,19 @@ class Floor:
         row = self.timetable.waits_for.item(vehicle.row)
         return None if row == NOBODY else self._by_row.get(row)
 
-    def has_reported(self, view: VehicleView) -> bool:
-        return view.pose is not None and not (self._site.battery and view.charge is None)
+    def has_reported(self, name: str, view: VehicleView) -> bool:
+        battery = self._site.shop.models[self._model_of(name, view)].battery
+        return view.pose is not None and not (battery and view.charge is None)
 
-    def obstacle_between(self, origin: int, goal: int) -> Obstacle | None:
-        return first_obstacle(self._network, self.obstacles, origin, goal)
+    def obstacle_between(self, origin: int, goal: int, barred: Flags) -> Obstacle | None:
+        return first_obstacle(self._network, self.obstacles, origin, goal, barred)
 
     def follow_membership(self, state: PlantState) -> None:
-        """A vehicle that has restarted gives up all that it held, and joins again where it stands."""
+        """One that has restarted, or has a new model, gives up all that it held, and joins again where it stands."""
         for vehicle in self.vehicles.copy():
-            if not (view := state.vehicles.get(vehicle.name)) or view.report.restart != vehicle.restart:
+            view = state.vehicles.get(vehicle.name)
+            is_another = view and view.model != vehicle.model and self._model_of(vehicle.name, view) != vehicle.model
+            if not view or view.report.restart != vehicle.restart or (is_another and vehicle.at_rest):
                 self.timetable.remove(vehicle.row)
                 self.vehicles.remove(vehicle)
                 del self._health[vehicle.name], self._by_row[vehicle.row]
@@ -87,7 +91,10 @@ class Floor:
         held = {vehicle.name: self.timetable.held(vehicle.row) for vehicle in self.vehicles if vehicle.stopped}
         if (in_the_way := (state.closed_lanes, held, self._spots(state))) != self._in_the_way:
             self._in_the_way = in_the_way
-            self._shut_off(*in_the_way)
+            layers = {n: self._ways_of(n, self._model_of(n, state.vehicles[n])).territory.layer for n in in_the_way[2]}
+            self._shut_off(*in_the_way, layers)
+        if overloaded := [v.row for v in self.vehicles if v.ways.territory.minds_loads and _is_barred_by_its_load(v)]:
+            self._cut(overloaded)
 
     def _held_up_by(self, vehicle: RoutedVehicle) -> str:
         first = ahead = self.waits_for(vehicle)
@@ -112,11 +119,12 @@ class Floor:
         lanes: tuple[int, ...],
         held: dict[str, list[int]],
         spots: dict[str, tuple[float, float, float]],
+        layers: dict[str, int],
     ) -> None:
         network, timetable, shut = self._network, self.timetable, self._network.no_arcs()
         arcs = {name: network.arcs_near(resources) for name, resources in held.items()}
         for name, (x, y, extra) in spots.items():
-            arcs[name] = arcs.get(name, shut) | network.arcs_around(x, y, -extra)
+            arcs[name] = arcs.get(name, shut) | network.arcs_around(x, y, -extra, layers[name])
         obstacles = [Obstacle(f"the stopped vehicle {name}", _listed(own), name) for name, own in arcs.items()]
         for own in arcs.values():
             shut |= own
@@ -124,11 +132,13 @@ class Floor:
             lane, shut = self._site.shop.lane_map.lanes[number], shut | own
             obstacles.append(Obstacle(f"the closed lane {lane.start} - {lane.end}", _listed(own)))
         self.obstacles, timetable.shut, self.changes = tuple(obstacles), shut, self.changes + 1
-        self.resting, self.shut_arcs = RestingPlaces(self._site, shut, lanes), _listed(shut)
+        self._closed_lanes, self.shut_arcs = lanes, _listed(shut)
+        for ways in self._ways.values():
+            ways.go_around(shut, lanes)
         self._cut([v.row for v in self.vehicles if v.stopped or self._heads_for_a_trap(v)])
 
     def _heads_for_a_trap(self, vehicle: RoutedVehicle) -> bool:
-        return self.resting.is_one_way(vehicle.point, self.timetable.end(vehicle.row))
+        return vehicle.ways.resting().is_one_way(vehicle.point, self.timetable.end(vehicle.row))
 
     def _cut(self, rows: list[int]) -> None:
         """A route that cannot be driven to its end claims nothing beyond its release, so it keeps nobody waiting."""
@@ -137,38 +147,43 @@ class Floor:
 
     def _join(self, name: str, view: VehicleView, state: PlantState) -> str:
         """Enter the vehicle in the timetable, or say why that is not possible yet."""
-        if view.pose is None or not self.has_reported(view):
+        if view.pose is None or not self.has_reported(name, view):
             return f"it has sent no usable {'battery state' if view.pose else 'pose'} yet"
-        network, timetable, pose = self._network, self.timetable, view.pose
-        point, distance = network.nearest_point(pose.x, pose.y)
-        arc = None
-        if distance > JOIN_DISTANCE or self._sticks_out(pose, point):
-            x, y = network.spots[point]
-            heading = pose.heading if distance > JOIN_DISTANCE else math.atan2(y - pose.y, x - pose.x)
-            if (arc := network.arc_under(pose.x, pose.y, heading, JOIN_DISTANCE)) is None:
-                return f"it is off the map, {network.describe(pose.x, pose.y)}"
-            if state.paused or view.hold:  # Joining there sets it going, to the next point of the lane.
-                return "it stands on a lane, and joins once it may drive"
-        resource = point if arc is None else network.graph.segment.item(arc)
-        if others := timetable.claimants(resource, released_only=True):
+        timetable, model = self.timetable, self._model_of(name, view)
+        found = locate(self._network, self._ways_of(name, model).territory.layer, view.pose)
+        if isinstance(found, str):
+            return found
+        if found.arc is not None and (state.paused or view.hold):  # Joining there sets it going, to the arc's end.
+            return "it stands on a lane, and joins once it may drive"
+        if others := timetable.claimants(found.resource, released_only=True):
             return f"it stands in the way of {self._by_row[min(others)].name}"
-        self._cut(list(timetable.claimants(resource)))
-        step = view.report.step
-        row = timetable.add(point, step, pose.heading) if arc is None else timetable.add_on(arc, step)
-        if arc is not None and self._sticks_out(pose, resource):
+        self._cut(list(timetable.claimants(found.resource)))
+        step, heading = view.report.step, view.pose.heading
+        row = timetable.add(found.resource, step, heading) if found.arc is None else timetable.add_on(found.arc, step)
+        if found.sticks_out:
             self._first_steps[name] = step + 1
-        self._enter(name, row).restart = view.report.restart
+        self._enter(name, row, model).restart = view.report.restart
         return ""
 
-    def _sticks_out(self, pose: Pose, resource: int) -> bool:
-        """Each of two vehicles may use up half of the margin between them."""
-        return self._network.sticks_out(pose.x, pose.y, resource, self._site.shop.vehicle_model.margin / 2 + 1e-6)
+    def _model_of(self, name: str, view: VehicleView) -> str:
+        listed = self._site.shop.vehicles.get(name)
+        return listed.model if listed and view.model == DEFAULT_MODEL else view.model
 
-    def _enter(self, name: str, row: int) -> RoutedVehicle:
-        vehicle = self._by_row[row] = RoutedVehicle(name, row, self.timetable, self._site.battery)
+    def _ways_of(self, name: str, model: str) -> Ways:
+        if (kind := self._site.kind_of(name, model)) not in self._ways:
+            self._ways[kind] = Ways(self._site, kind, self.timetable.shut, self._closed_lanes)
+        return self._ways[kind]
+
+    def _enter(self, name: str, row: int, model: str) -> RoutedVehicle:
+        vehicle = self._by_row[row] = RoutedVehicle(name, row, self.timetable, self._ways_of(name, model), model)
         self.vehicles.append(vehicle)
         self._health[name] = Health(vehicle, self._site, self.dead_chargers)
         return vehicle
+
+
+def _is_barred_by_its_load(vehicle: RoutedVehicle) -> bool:
+    end = vehicle.actions[0].step if vehicle.actions else vehicle.timetable.last(vehicle.row)
+    return vehicle.is_loaded and vehicle.last_step_for_a_load(end) < end
 
 
 def _listed(arcs: Flags) -> tuple[int, ...]:

@@ -29,7 +29,7 @@ class Health:
         self.whereabouts = Whereabouts(vehicle, site)
         self._checked_at = -math.inf
         self._free_at = math.inf
-        self._patience = ACTION_PATIENCE + 3 * site.shop.vehicle_model.handling_time
+        self._patience = ACTION_PATIENCE + 3 * vehicle.handling_time
         self._benched_until = -math.inf
         self._charge_mark: tuple[float, float] | None = None  # the reading that a charge last reached, and when
 
@@ -63,9 +63,9 @@ class Health:
         self.causes["off_route"] = f"it has left its released path, and is {where}" if where else ""
 
     def _check_speed(self) -> None:
-        shop, arc = self._site.shop, self._vehicle.motion.arc
-        lane = shop.lane_map.lanes[self._site.network.lanes.item(arc)] if arc is not None else None
-        crawls = lane and lane.is_a_crawl_for(shop.vehicle_model.speed)
+        lanes, network, arc = self._site.shop.lane_map.lanes, self._site.network, self._vehicle.motion.arc
+        lane = None if arc is None or network.is_turn.item(arc) else lanes[network.lanes.item(arc)]
+        crawls = lane and lane.is_a_crawl_for(self._vehicle.kind.model.speed)
         cause = f"it crawls along {lane.start} - {lane.end}, which allows {lane.speed:g} m/s" if lane and crawls else ""
         self.causes["slow_lane"] = cause
 
@@ -92,7 +92,7 @@ class Health:
         return False
 
     def _check_battery(self, now: float) -> None:
-        vehicle, battery, reading = self._vehicle, self._site.battery, self._vehicle.view.charge
+        vehicle, battery, reading = self._vehicle, self._vehicle.kind.battery, self._vehicle.view.charge
         if not (battery and vehicle.gauge and reading is not None):
             return
         fast = vehicle.drain > (DRAIN_CLEAR if self.causes.get("battery_drain") else DRAIN_ALARM)

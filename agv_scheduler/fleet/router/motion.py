@@ -42,9 +42,9 @@ class Motion:
 
     def time_under_way(self, view: VehicleView) -> float:
         """How long it takes to drive the part of the arc that lies behind the vehicle."""
-        if self.arc is None or view.pose is None:
-            return 0.0
         network = self._timetable.network
+        if self.arc is None or view.pose is None or network.is_turn.item(self.arc):
+            return 0.0
         left = math.hypot(view.pose.x - self._goal[0], view.pose.y - self._goal[1]) / network.speeds.item(self.arc)
         return max(0.0, float(network.graph.duration.item(self.arc) - left))
 
@@ -53,3 +53,14 @@ class Motion:
         point, arc, _, _, turn, *_ = self._timetable.step(self._row, reached + 1).item()
         self.arc, self._step, self._goal = arc, reached, network.spots[point]
         self._allowance = turn + 2 * NOTABLE_MOVE / network.speeds.item(arc)
+        if network.has_manoeuvres:
+            is_turn, turning = network.is_turn.item(arc), network.graph.turning
+            self._allowance += network.graph.duration.item(arc) if is_turn else turning["stop_loss"].item(arc)
+
+    def braking_steps(self) -> int:
+        """How many steps before the last one of its release it may have to begin to brake."""
+        network, timetable, row = self._timetable.network, self._timetable, self._row
+        if not network.has_manoeuvres:
+            return 0
+        arcs = timetable.remaining(row)["arc"][timetable.released(row) - timetable.reached(row) : 0 : -1]
+        return int((network.graph.duration[arcs].cumsum() < network.graph.turning["stop_loss"][arcs] / 2).sum())

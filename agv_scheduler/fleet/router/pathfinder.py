@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from agv_scheduler.fleet.router.energy import NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard
+from agv_scheduler.fleet.router.energy import NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard, Guards
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Wait
 from agv_scheduler.traffic.candidate import Candidate, NoRouteError, Stop
 from agv_scheduler.traffic.resting import ANYWHERE, ASIDE, RANKS
-from agv_scheduler.traffic.shunting import Yard, shunt
+from agv_scheduler.traffic.shunting import shunt
 
 # Seconds.
 RETRY_PERIOD = 1.0
@@ -26,8 +26,8 @@ class _TooLowError(NoRouteError):
 
 
 class Pathfinder:
-    def __init__(self, floor: Floor, guard: EnergyGuard | None) -> None:
-        self._floor, self._timetable, self._guard = floor, floor.timetable, guard
+    def __init__(self, floor: Floor, guards: Guards) -> None:
+        self._floor, self._timetable, self._guards = floor, floor.timetable, guards
         self._jams: dict[object, None] = {}
         self._without_way: dict[str, tuple[float, float]] = {}  # the first and the last of a row of failures
 
@@ -39,8 +39,9 @@ class Pathfinder:
         With `worst`, only a route that it can afford will do, to a resting place of that rank or better.
         """
         vehicle.search_at, thriftiest, most_spare = now + RETRY_PERIOD, None, -math.inf
-        for found in self._candidates(vehicle, stops, now, ANYWHERE if worst is None else worst):
-            spare = self._guard.spare_after(vehicle, found, bool(errand and not errand.job)) if self._guard else 0.0
+        guard, loads = self._guards.of(vehicle), vehicle.loads_along(errand)
+        for found in self._candidates(vehicle, stops, loads, now, ANYWHERE if worst is None else worst):
+            spare = guard.spare_after(vehicle, found, bool(errand and not errand.job)) if guard else 0.0
             if spare >= 0:
                 return found
             if thriftiest is None or spare > most_spare + NOTABLE_SPARE:
@@ -49,10 +50,10 @@ class Pathfinder:
 
     def is_a_waste(self, vehicle: RoutedVehicle, found: Candidate) -> bool:
         """Whether the battery cannot afford that route, and is better off with the one that is booked."""
-        is_a_charge = bool(vehicle.errand and not vehicle.errand.job)
-        if self._guard is None or (spare := self._guard.spare_after(vehicle, found, is_a_charge)) >= 0:
+        guard, is_a_charge = self._guards.of(vehicle), bool(vehicle.errand and not vehicle.errand.job)
+        if guard is None or (spare := guard.spare_after(vehicle, found, is_a_charge)) >= 0:
             return False
-        return spare < _spare_as_booked(self._guard, vehicle) - NOTABLE_SPARE
+        return spare < _spare_as_booked(guard, vehicle) - NOTABLE_SPARE
 
     def book(self, vehicle: RoutedVehicle, errand: Errand, stops: Sequence[Stop], now: float) -> Wait | None:
         if found := self.find(vehicle, errand, stops, now):
@@ -62,8 +63,8 @@ class Pathfinder:
 
     def make_way(self, vehicle: RoutedVehicle, errand: Errand, stops: Sequence[Stop], now: float) -> Wait | None:
         """Book the errand together with the moves that clear its way, or say why that is not done."""
-        start, goals = vehicle.point, [stop.point for stop in stops]
-        if wait := self.way_is_open(start, goals):
+        goals = [stop.point for stop in stops]
+        if wait := self.way_is_open(vehicle, goals):
             return wait
         first, last = self._without_way.get(vehicle.name, (now, now))
         first = first if now - last <= 10 * SHUNT_PATIENCE else now
@@ -71,7 +72,12 @@ class Pathfinder:
         if now - first < SHUNT_PATIENCE or not vehicle.is_all_released:
             return Wait("way_is_clear", f"other vehicles are in its way to {errand.target}", until=vehicle.search_at)
         movable = [vehicle, *(other for other in self._floor.vehicles if other is not vehicle and not other.stopped)]
-        jam = self._floor.changes, tuple(self._timetable.end(each.row) for each in movable), tuple(goals)
+        jam: tuple[object, ...] = (
+            self._floor.changes,
+            tuple(self._timetable.end(each.row) for each in movable),
+            tuple(goals),
+        )
+        jam += tuple(each.ends_loaded and each.ways.territory.minds_loads for each in movable)
         if jam not in self._jams:
             try:
                 self._shunt(movable, errand, stops, now)
@@ -83,41 +89,49 @@ class Pathfinder:
         others = ", ".join(other.name for other in movable[1:7])
         return Wait("others_can_make_way", f"it has no room to pass {others} to {errand.target}", remedy=JAM_REMEDY)
 
-    def way_is_open(self, start: int, goals: Sequence[int]) -> Wait | None:
-        for origin, goal in zip([start, *goals], goals, strict=False):
-            if self._timetable.time_between(origin, [goal]) == math.inf:
-                obstacle, node = self._floor.obstacle_between(origin, goal), self._timetable.network.names[goal]
-                if obstacle is None:
-                    return Wait("way_is_open", f"no lanes lead it to {node}", remedy="Put it on another lane.")
-                why = f"{obstacle.name} cuts its way to {node}"
-                return Wait("way_is_open", why, obstacle.vehicle, remedy=obstacle.remedy)
+    def way_is_open(self, vehicle: RoutedVehicle, goals: Sequence[int]) -> Wait | None:
+        """It carries a load from the first goal on."""
+        origin, loaded, ways = vehicle.point, vehicle.is_loaded, vehicle.ways
+        for goal in goals:
+            if ways.time_between(origin, [goal], loaded) == math.inf:
+                barred, node = ways.territory.barred[loaded], self._timetable.network.names[goal]
+                if obstacle := self._floor.obstacle_between(origin, goal, barred):
+                    why = f"{obstacle.name} cuts its way to {node}"
+                    return Wait("way_is_open", why, obstacle.vehicle, remedy=obstacle.remedy)
+                lanes = f"lanes that are open to it{' with a load' * loaded}" if barred.any() else "lanes"
+                return Wait("way_is_open", f"no {lanes} lead it to {node}", remedy="Put it on another lane.")
+            origin, loaded = goal, True
         return None
 
-    def _candidates(self, vehicle: RoutedVehicle, stops: Sequence[Stop], now: float, worst: int) -> Iterator[Candidate]:
-        origin = stops[-1].point if stops else vehicle.point
+    def _candidates(
+        self, vehicle: RoutedVehicle, stops: Sequence[Stop], loads: Sequence[bool], now: float, worst: int
+    ) -> Iterator[Candidate]:
+        origin, shut = stops[-1].point if stops else vehicle.point, [vehicle.ways.shut[loaded] for loaded in loads]
         for rank in RANKS[: worst + 1]:
             if rank == ASIDE and len(self._floor.vehicles) == 1:
                 continue
-            places = self._floor.resting.offered(rank, origin)
-            if places and (found := self._timetable.find(vehicle.row, stops, now, places)):
+            places = vehicle.ways.resting(loads[-1]).offered(rank, origin)
+            if places and (found := self._timetable.find(vehicle.row, stops, now, places, shut=shut)):
                 yield found
                 end = [int(found.steps["point"][-1])]
-                if found := self._timetable.find(vehicle.row, stops, now, end, direct=True):
+                if found := self._timetable.find(vehicle.row, stops, now, end, direct=True, shut=shut):
                     yield found
 
     def _shunt(self, movable: list[RoutedVehicle], errand: Errand, stops: Sequence[Stop], now: float) -> None:
         """Each move is added to the end of a route. Every route gets to its end, so all the moves will be made."""
-        timetable, resting, moved, steps = self._timetable, self._floor.resting, set(), []
-        yard = Yard(timetable.network.graph, timetable.shut, resting.reach, resting.ranks)
-        strains = [self._guard.strain(each) if self._guard else 0.0 for each in movable]
+        timetable, moved, steps = self._timetable, set(), []
+        strains = [guard.strain(each) if (guard := self._guards.of(each)) else 0.0 for each in movable]
+        yards = [each.ways.yard(each.ends_loaded) for each in movable]
         with timetable.all_or_nothing():
-            for stop in stops:
-                moves = shunt(yard, [timetable.end(each.row) for each in movable], stop.point, strains).moves
+            for stop, loaded in zip(stops, movable[0].loads_along(errand), strict=False):
+                yards[0], goals = movable[0].ways.yard(loaded), timetable.network.meant_by(stop.point)
+                moves = shunt(yards, [timetable.end(each.row) for each in movable], goals, strains).moves
                 if moves is None:
                     raise NoRouteError
                 for move in moves:
-                    own = [stop] if move is moves[-1] else []
-                    if (numbers := timetable.extend(movable[move.vehicle].row, own, [move.point], now)) is None:
+                    own, row = [stop] if move is moves[-1] else [], movable[move.vehicle].row
+                    shut = [yards[move.vehicle].shut] * (len(own) + 1)
+                    if (numbers := timetable.extend(row, own, [move.point], now, shut)) is None:
                         raise NoRouteError
                     steps += numbers
                     moved.add(move.vehicle)
@@ -130,14 +144,15 @@ class Pathfinder:
         self, vehicle: RoutedVehicle, errand: Errand, steps: list[int], moved: list[RoutedVehicle]
     ) -> None:
         """It waits if the moves would take too much from a vehicle that could charge first."""
-        if (guard := self._guard) is None:
-            return
-        can_charge = vehicle.level < NEARLY_FULL and guard.time_to_charger(vehicle.point) < math.inf
-        if errand.job and can_charge and guard.spare_after_its_route(vehicle, steps, False) < 0:
-            raise _TooLowError(Wait("battery_lasts", "its battery would not last through making way"))
+        if guard := self._guards.of(vehicle):
+            can_charge = vehicle.level < NEARLY_FULL and guard.time_to_charge(vehicle) < math.inf
+            if errand.job and can_charge and guard.spare_after_its_route(vehicle, steps, False) < 0:
+                raise _TooLowError(Wait("battery_lasts", "its battery would not last through making way"))
         for other in moved:
+            if not (guard := self._guards.of(other)):
+                continue
             least = 0.0 if errand.job or other.errand else -guard.battery.reserve / 2
-            can_charge = other.level < UNPLANNED_LEVEL and guard.time_to_charger(other.point) < math.inf
+            can_charge = other.level < UNPLANNED_LEVEL and guard.time_to_charge(other) < math.inf
             can_charge &= not (other.wait and other.wait.remedy)
             is_low = errand.job and self._floor.dead_chargers and guard.is_low(other)
             if (other.errand or other.wants_charger or can_charge or is_low) and _spare_as_booked(guard, other) < least:

@@ -84,9 +84,9 @@ class Router:
                 and errand
                 and done.type == "drop"
             ):
-                self._learn_pace(errand, now - vehicle.started_at)
+                self._learn_pace(vehicle, errand, now - vehicle.started_at)
         floor.check_health(state)
-        unseen = any(not floor.has_reported(state.vehicles[name]) for name in floor.absent)
+        unseen = any(not floor.has_reported(name, state.vehicles[name]) for name in floor.absent)
         if unseen and now < self._first_seen + ROLL_CALL and not self._revision:
             return Commands([], [], None)
         working = self._has_schedule and not state.paused
@@ -111,7 +111,8 @@ class Router:
         for vehicle in (vehicle for vehicle in floor.vehicles if not vehicle.standing):
             reached, released = timetable.reached(vehicle.row), timetable.released(vehicle.row)
             has_more = released < vehicle.limit or (vehicle.actions and not vehicle.committed)
-            steps[vehicle.name] = reached + 1 if vehicle in awaited else max(reached + 1, released - bool(has_more))
+            early = 1 + vehicle.motion.braking_steps() if has_more else 0
+            steps[vehicle.name] = reached + 1 if vehicle in awaited else max(reached + 1, released - early)
         is_busy = floor.absent or not self._has_schedule or self._workshop.awaits_an_answer
         longest = DOZE if is_busy or not all(map(self._is_still, floor.vehicles)) else LONGEST_DOZE
         idle = [vehicle for vehicle in floor.vehicles if not vehicle.errand]
@@ -153,11 +154,11 @@ class Router:
             if (errand := vehicle.errand) and errand.job and vehicle.actions[-1].type == "drop"
         }
 
-    def _learn_pace(self, transport: Errand, took: float) -> None:
+    def _learn_pace(self, vehicle: RoutedVehicle, transport: Errand, took: float) -> None:
         """A dock's first transport starts from the mean of all."""
         origin, target = self._site.point_of.get(transport.origin), self._site.point_of[transport.target]
-        if origin is not None and 0 < (loaded := self._floor.timetable.driving_time(origin, [target])) < math.inf:
-            ratio = min(3.0, max(1.0, (took - 2 * self._site.shop.vehicle_model.handling_time) / loaded))
+        if origin is not None and 0 < (loaded := vehicle.ways.driving_time(origin, [target], True)) < math.inf:
+            ratio = min(3.0, max(1.0, (took - 2 * vehicle.handling_time) / loaded))
             usual = fmean([*self._paces.values(), 1.0])
             for dock in (transport.origin, transport.target):
                 pace = self._paces.get(dock, usual)

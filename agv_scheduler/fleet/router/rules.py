@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from agv_scheduler.fleet.router.agenda import Agenda
-from agv_scheduler.fleet.router.energy import NEARLY_FULL, EnergyGuard
+from agv_scheduler.fleet.router.energy import NEARLY_FULL, Guards
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.workshop import Readiness, Workshop
@@ -29,7 +29,7 @@ class Scene:
     floor: Floor
     workshop: Workshop
     agenda: Agenda
-    guard: EnergyGuard | None
+    guards: Guards
     state: PlantState
     is_outdated: bool = False
 
@@ -66,7 +66,7 @@ def target_is_working(scene: Scene, offer: Offer) -> Wait | None:
 def plan_knows_the_obstacles(scene: Scene, offer: Offer) -> Wait | None:
     """Only a plan that has seen the obstacles may send a vehicle where it cannot come back from."""
     target = offer.errand.target
-    if scene.is_outdated and scene.floor.resting.is_one_way(offer.vehicle.point, scene.site.point_of[target]):
+    if scene.is_outdated and offer.vehicle.ways.resting().is_one_way(offer.vehicle.point, scene.site.point_of[target]):
         return Wait("plan_knows_the_obstacles", f"there is no way back from {target}, so it waits for a new plan")
     return None
 
@@ -75,12 +75,12 @@ def job_is_due(scene: Scene, offer: Offer) -> Wait | None:
     vehicle, ready, timetable = offer.vehicle, offer.ready, scene.floor.timetable
     start, leave = timetable.release_end(vehicle.row, scene.state.time)
     dock = [scene.site.point_of[ready.node]]
-    early = ready.time - leave - timetable.time_between(start, dock)
+    early = ready.time - leave - vehicle.ways.time_between(start, dock)
     if early <= (EARLY_FROM_REST if vehicle.at_rest else EARLY_ON_THE_MOVE):
         return None
     # A longer wait is worth it if parking first would make the vehicle late, as on a one-way loop.
     if not vehicle.at_rest and early <= DOCK_PATIENCE - EARLY_FROM_REST:
-        by_parking = vehicle.route_end() + timetable.time_between(timetable.end(vehicle.row), dock)
+        by_parking = vehicle.route_end() + vehicle.ways.time_between(timetable.end(vehicle.row), dock)
         if by_parking > ready.time + EARLY_FROM_REST:
             return None
     job, until = offer.errand.job, scene.state.time + early - EARLY_FROM_REST
@@ -113,9 +113,10 @@ def battery_lasts(scene: Scene, routed: tuple[Offer, Candidate]) -> Wait | None:
     (offer, found), timetable, point_of = routed, scene.floor.timetable, scene.site.point_of
     start, leave = timetable.release_end(offer.vehicle.row, scene.state.time)
     origin, target = point_of[offer.errand.origin], point_of[offer.errand.target]
-    unhindered = leave + timetable.driving_time(start, [origin]) + timetable.driving_time(origin, [target])
-    delay = found.finish - max(unhindered + 2 * scene.site.shop.vehicle_model.handling_time, offer.ready.time)
-    if (guard := scene.guard) is None:
+    ways = offer.vehicle.ways
+    unhindered = leave + ways.driving_time(start, [origin]) + ways.driving_time(origin, [target], True)
+    delay = found.finish - max(unhindered + 2 * offer.vehicle.handling_time, offer.ready.time)
+    if (guard := scene.guards.of(offer.vehicle)) is None:
         return None
     spare, is_allowed = guard.spare_after(offer.vehicle, found, False), guard.allows(offer.vehicle, offer.errand, delay)
     if spare >= guard.battery.reserve / 2 or (is_allowed and (spare >= 0 or offer.vehicle.level >= NEARLY_FULL)):
@@ -146,7 +147,7 @@ def plan_still_wants_it(scene: Scene, offer: Offer) -> Wait | None:
 
 
 def battery_outlasts_the_wait(scene: Scene, offer: Offer) -> Wait | None:
-    vehicle, guard = offer.vehicle, scene.guard
+    vehicle, guard = offer.vehicle, scene.guards.of(offer.vehicle)
     if guard and guard.must_charge_first(vehicle, offer.errand, vehicle.finish() - scene.state.time, 1.0):
         return Wait("battery_outlasts_the_wait", f"its battery would not last until it is at {offer.errand.target}")
     return None

@@ -3,16 +3,19 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from agv_scheduler.fleet.router.gauge import Activity, ChargeGauge
 from agv_scheduler.fleet.router.motion import Motion
+from agv_scheduler.fleet.router.steps import list_steps
+from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.commands import Action, ActionType, Errand, Route, Step, VehicleOutlook, Wait
-from agv_scheduler.model.shop import Battery
+from agv_scheduler.model.jobs import OPTIONAL
 from agv_scheduler.model.state import VehicleView
 from agv_scheduler.traffic.candidate import Candidate, stop_end
 from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.timetable import Timetable
+from agv_scheduler.traffic.ways import Ways
 
 REMEMBERED_ROUTES = 20
 RETIMING = 1.0  # seconds by which the forecast must shift, before the steps that are sent get new times
@@ -32,12 +35,15 @@ class VehicleRecord:
     started_at: float
     charged: bool
     restart: int = 0
+    model: str = field(default=DEFAULT_MODEL, metadata=OPTIONAL)
 
 
 class RoutedVehicle:
-    def __init__(self, name: str, row: int, timetable: Timetable, battery: Battery | None = None) -> None:
+    def __init__(self, name: str, row: int, timetable: Timetable, ways: Ways, model: str = DEFAULT_MODEL) -> None:
         self.name, self.row, self.timetable = name, row, timetable
-        self.view, self.motion, self.gauge = VehicleView(), Motion(timetable, row), battery and ChargeGauge(battery)
+        self.ways, self.kind, self.model, self.handling_time = ways, ways.kind, model, ways.kind.model.handling_time
+        self.view, self.motion = VehicleView(), Motion(timetable, row)
+        self.gauge = ways.kind.battery and ChargeGauge(ways.kind.battery)
         self.level = self.drain = 1.0
         self.errand: Errand | None = None
         self.actions: list[Action] = []
@@ -64,8 +70,8 @@ class RoutedVehicle:
     def record(self) -> VehicleRecord:
         steps = self.timetable.reached(self.row), self.timetable.released(self.row)
         counters = self.revision, self._last_action_id
-        actions = tuple(self.actions)
-        return VehicleRecord(*steps, *counters, self.errand, actions, self.started_at, self.charged, self.restart)
+        actions, identity = tuple(self.actions), (self.restart, self.model)
+        return VehicleRecord(*steps, *counters, self.errand, actions, self.started_at, self.charged, *identity)
 
     def resume(self, record: VehicleRecord) -> None:
         self.revision, self._last_action_id, self.charged = record.revision, record.last_action_id, record.charged
@@ -86,6 +92,16 @@ class RoutedVehicle:
     def picked(self) -> bool:
         kind = self.actions[0].type if self.actions else ""
         return kind in ("drop", "unload") or (kind == "pick" and self.committed)
+
+    @property
+    def is_loaded(self) -> bool:
+        return bool(self.view.report.load)
+
+    @property
+    def ends_loaded(self) -> bool:
+        """At the end of its route."""
+        last = self.actions[-1].type if self.actions else "charge"
+        return self.is_loaded if last == "charge" else last != "drop"
 
     @property
     def standing(self) -> bool:
@@ -109,7 +125,21 @@ class RoutedVehicle:
         """The last step that may be released: the vehicle goes no further before its next action is done."""
         if self.stopped or self.view.gap:
             return self.timetable.released(self.row)
-        return self.actions[0].step if self.actions else self.timetable.last(self.row)
+        limit = self.actions[0].step if self.actions else self.timetable.last(self.row)
+        return self.last_step_for_a_load(limit) if self.ways.territory.minds_loads and self.is_loaded else limit
+
+    def last_step_for_a_load(self, limit: int) -> int:
+        """A route that has lost its drop may go on over a lane for empty vehicles."""
+        released, barred = self.timetable.released(self.row), self.ways.territory.barred[True]
+        return next((n for n in range(released, limit) if barred[self.timetable.step(self.row, n + 1)["arc"]]), limit)
+
+    def loads_along(self, errand: Errand | None) -> list[bool]:
+        """Whether it is loaded on the way to each stop of the errand, and after the last."""
+        if errand is None or not errand.job:
+            return [self.is_loaded] * (2 if errand else 1)
+        if errand.action:
+            return [self.is_loaded, errand.action != "drop"]
+        return [True, False] if self.is_loaded else [False, True, False]
 
     def observe(self, view: VehicleView, now: float, fleet_paused: bool) -> Action | None:
         """Take in the vehicle's reports. Return the action that it has just finished, if any."""
@@ -235,15 +265,8 @@ class RoutedVehicle:
         return VehicleOutlook(point, time, *work, trouble, self.drain, *doing, self.level)
 
     def _list_steps(self) -> tuple[Step, ...]:
-        steps, network = self.timetable.remaining(self.row), self.timetable.network
-        speeds = network.speeds[steps["arc"]] * (steps["arc"] >= 0)
-        columns = steps["point"], speeds, steps["arrive"].round(3), steps["depart"].round(3)
-        rows = enumerate(zip(*(column.tolist() for column in columns), strict=True), self.timetable.reached(self.row))
-        spots, names = network.spots, network.names
-        return tuple(
-            Step(number, spots[at][0], spots[at][1], names[at], speed, arrive, depart if depart < math.inf else None)
-            for number, (at, speed, arrive, depart) in rows
-        )
+        timetable, stops = self.timetable, [action.step for action in self.actions]
+        return list_steps(timetable.network, timetable.remaining(self.row), timetable.reached(self.row), stops)
 
     def _activity(self, has_advanced: bool, now: float) -> Activity:
         if self.is_charging:

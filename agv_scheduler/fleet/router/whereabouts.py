@@ -31,7 +31,7 @@ class Whereabouts:
     """`strayed_to` is where the vehicle is seen, for as long as that is off what was released to it."""
 
     def __init__(self, vehicle: RoutedVehicle, site: Site) -> None:
-        self._vehicle, self._network, self._margin = vehicle, site.network, site.shop.vehicle_model.margin
+        self._vehicle, self._network, self._margin = vehicle, site.network, vehicle.kind.model.margin
         self.strayed_to: Spot | None = None
         self._stretches: deque[list[Spot]] = deque(maxlen=POSE_LAG)
         self._told: deque[list[tuple[Step, ...]]] = deque(maxlen=POSE_LAG)  # It may have driven these between checks.
@@ -69,10 +69,17 @@ class Whereabouts:
         return min(distance_to_leg(spot, *leg) for leg in legs)
 
     def _stands_in_the_way(self, pose: Pose) -> bool:
-        """It is near its point, but so far off that a passing vehicle could touch it."""
-        spot = self._stretches[-1][0]
-        if len(self._poses_at_rest) < SAMPLES or (math.dist((pose.x, pose.y), spot) <= self._margin / 2):
+        """It is near its point, but so far off or askew that a passing vehicle could touch it."""
+        spot, recent, vehicle = self._stretches[-1][0], self._poses_at_rest, self._vehicle
+        if len(recent) < SAMPLES or math.dist((pose.x, pose.y), spot) + self._swing(pose.heading) <= self._margin / 2:
             return False
-        recent, point = self._poses_at_rest, self._vehicle.point
         x, y = median(each.x for each in recent), median(each.y for each in recent)
-        return math.dist((x, y), spot) > self._margin and self._network.sticks_out(x, y, point, self._margin)
+        heading = pose.heading + median(math.remainder(each.heading - pose.heading, math.tau) for each in recent)
+        if math.dist((x, y), spot) + self._swing(heading) <= self._margin:
+            return False
+        return self._network.sticks_out(x, y, vehicle.point, self._margin, vehicle.ways.territory.layer, heading)
+
+    def _swing(self, heading: float) -> float:
+        """How far that heading puts a corner from where it should be."""
+        model = self._vehicle.kind.model
+        return model.radius * self._network.askew(self._vehicle.point, heading) if model.rectangle else 0.0

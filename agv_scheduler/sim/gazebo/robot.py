@@ -17,7 +17,8 @@ class GazeboRobot:
 
     def __init__(self, name: str, body: Body, shop: Shop, record: Record) -> None:
         self.name, self.body, self._shop, self._record = name, body, shop, record
-        self._battery = (shop.vehicle_model.battery or NO_BATTERY).as_fractions()
+        self._model, self._chargers = shop.models[body.model], shop.chargers_for(name, body.model)
+        self._battery = (self._model.battery or NO_BATTERY).as_fractions()
         self.samples: deque[tuple[float, Pose]] = deque()
         self._result: ActionResult | None = None
         self._must_answer = False
@@ -61,7 +62,7 @@ class GazeboRobot:
         turned = abs(math.remainder(now.heading - before.heading, math.tau))
         moving = max(math.hypot(now.x - before.x, now.y - before.y), turned) > MOVING * seconds
         drain = self._battery.idle if not moving else self._battery.loaded if body.load else self._battery.empty
-        powered = self._charging and any(self._is_at(charger) for charger in self._shop.chargers)
+        powered = self._charging and any(self._is_at(charger) for charger in self._chargers)
         body.charge = min(1.0, max(0.0, body.charge + seconds * (self._battery.charge_rate if powered else -drain)))
         if self._request and body.acting_for is not None and not self.is_stopped:
             body.acting_for += seconds
@@ -72,7 +73,7 @@ class GazeboRobot:
         if request.type == "start_charging" or request.type == "stop_charging":
             self._charging = request.type == "start_charging"
             self._record("charge_start" if self._charging else "charge_end", vehicle=self.name, node=request.node)
-        elif elapsed < self._shop.vehicle_model.handling_time + request.duration - 1e-9:
+        elif elapsed < self._model.handling_time + request.duration - 1e-9:
             return
         elif there:
             body.node = request.node
