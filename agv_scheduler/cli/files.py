@@ -8,6 +8,7 @@ import click
 
 from agv_scheduler.formats.document import Document
 from agv_scheduler.formats.events import read_script
+from agv_scheduler.formats.kinds import instance_notes
 from agv_scheduler.formats.maps.collector import Choice
 from agv_scheduler.formats.maps.files import open_map, parse_map
 from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
@@ -54,7 +55,7 @@ def load_offline(
     extras: ShopExtras | None = None,
 ) -> tuple[Problem, Site | None]:
     problem, site = load_problem(path, objective, vehicles, travel, extras)
-    tell_notes(site.shop.notes if site else ())
+    tell_notes(site.shop.notes if site else instance_notes(path))
     return problem, site
 
 

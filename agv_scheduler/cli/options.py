@@ -39,7 +39,7 @@ weights = click.option("--weights", default="", metavar="time=A,energy=B,cost=C"
 report = click.option("--report", type=FILE, help="Write an HTML report of the run here.")
 dashboard = click.option("--dashboard", metavar="[HOST:]PORT|off", help="Where to serve it.  [default: a free port]")
 level = click.option("--level", default="", help="The level or layout of a foreign map.  [default: the largest]")
-graph = click.option("--graph", default="", help="Its graph or vehicle type.  [default: the largest]")
+graph = click.option("--graph", default="", help="Its graph, or vehicle types as A,B.  [default: the largest]")
 iterations = click.option(
     "--iterations", type=click.IntRange(0), metavar="N", help="Stop after N moves; a seed then repeats."
 )

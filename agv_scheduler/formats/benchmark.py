@@ -1,12 +1,16 @@
-"""Benchmark instances in JSON."""
+"""Benchmark instances in JSON, and text instances once they are read."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from agv_scheduler.formats.document import Document
 from agv_scheduler.formats.schema import conform
+from agv_scheduler.formats.text_instances import TextInstance
+from agv_scheduler.formats.text_set_ups import COLD, SetUps
 from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.machines import SetUpTimes
 from agv_scheduler.model.problem import Objective, OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.model.shop import Battery
 
@@ -16,7 +20,9 @@ LOAD_STATION = "LU"
 def parse_benchmark(document: Document, objective: Objective = "makespan", vehicles: int | None = None) -> Problem:
     with document.blamed():
         conform(document.data, "benchmark-1")
-        return benchmark_problem(document.data, objective, vehicles)
+        problem = benchmark_problem(document.data, objective, vehicles)
+    set_ups = document.set_ups if isinstance(document, TextInstance) else None
+    return _with_set_ups(problem, set_ups) if set_ups else problem
 
 
 def benchmark_problem(data: Any, objective: Objective, vehicles: int | None = None) -> Problem:
@@ -45,6 +51,18 @@ def benchmark_problem(data: Any, objective: Objective, vehicles: int | None = No
         battery=battery,
         chargers=(Station(LOAD_STATION),),
     )
+
+
+def _with_set_ups(problem: Problem, set_ups: SetUps) -> Problem:
+    machines = {
+        name: replace(machine, set_up=SetUpTimes(0.0, times), family=COLD if COLD in times else "")
+        for (name, machine), times in zip(problem.machines.items(), set_ups.times, strict=True)
+    }
+    jobs = tuple(
+        replace(job, family=own[0]) if len(set(own)) == 1 else replace(job, families=tuple(own))
+        for job, own in zip(problem.jobs, set_ups.families, strict=True)
+    )
+    return replace(problem, machines=machines, jobs=jobs)
 
 
 def _job(number: int, operations: Any, machines: int) -> OpenJob:

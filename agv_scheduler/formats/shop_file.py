@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 from agv_scheduler.formats.document import Document, Numeral, Switch, truth
 from agv_scheduler.formats.machine_keys import parse_clock, parse_machine_rules, parse_moment
 from agv_scheduler.formats.maps.collector import Choice
-from agv_scheduler.formats.maps.files import open_map, parse_access, parse_map
+from agv_scheduler.formats.maps.files import is_foreign, open_map, parse_access, parse_map
+from agv_scheduler.formats.maps.restrictions import dock_closed_to_loads
 from agv_scheduler.formats.order_sheets import read_orders
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.model import limits
@@ -39,8 +40,9 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
     with document.blamed():
         conform(data, "shop-1")
         require_within(len(data.get("jobs") or ()), limits.OPEN_JOBS, "jobs", ("jobs",))
-        choice = Choice(str(data.get("map_level", "")), str(data.get("map_graph", "")))
-        lane_map, models = parse_map(open_map(_file(document, "map")), choice), _vehicle_models(data)
+        models = _vehicle_models(data)
+        choice = Choice(str(data.get("map_level", "")), str(data.get("map_graph", "")), _model_names(data))
+        lane_map = parse_map(map_document := open_map(_file(document, "map")), choice)
         model, machines = next(iter(models.values())), data.get("machines") or {}
         rules = parse_machine_rules(data)
         jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())]
@@ -79,7 +81,8 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
             vehicle_models={name: own for name, own in models.items() if name != DEFAULT_MODEL},
             charger_access={node: access for node, access in chargers if access},
         )
-        return replace(shop, jobs=tuple(map(shop.spelt_out, jobs)))
+        shop = replace(shop, jobs=tuple(map(shop.spelt_out, jobs)))
+        return _with_docks_open(shop, str(data["map"])) if is_foreign(map_document) else shop
 
 
 def parse_job(data: Any, path: KeyPath) -> Job:
@@ -112,6 +115,21 @@ def parse_weights(text: str) -> Weights:
         except ValueError:
             raise InputError(f"expected a number, as in time=1,energy=2; found {value!r}", ("weights", key)) from None
     return Weights(**weights)
+
+
+def _model_names(data: Any) -> tuple[str, ...]:
+    """Empty for a shop that names no models, so that a map's vehicle types never limit its lanes."""
+    named = tuple(data.get("vehicle_models", ()))
+    return (*named, DEFAULT_MODEL) if named and "vehicle_model" in data else named
+
+
+def _with_docks_open(shop: Shop, map_name: str) -> Shop:
+    """A shop's own docks go before the load rules of a foreign map, which it cannot edit."""
+    if (dock := dock_closed_to_loads(shop.lane_map, list(shop.docks))) is None:
+        return shop
+    lane_map = replace(shop.lane_map, lanes=tuple(replace(lane, empty_only=False) for lane in shop.lane_map.lanes))
+    note = f"{map_name}: left out the limits to empty vehicles, since no load could get to and from {dock!r}"
+    return replace(shop, lane_map=lane_map, notes=(*shop.notes, note))
 
 
 def _file(document: Document, key: str) -> Path:

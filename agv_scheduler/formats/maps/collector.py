@@ -2,19 +2,36 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from agv_scheduler.formats.maps.curves import Point, are_alike, bends
+from agv_scheduler.formats.maps.restrictions import without_impossible_turns
 from agv_scheduler.model import limits
+from agv_scheduler.model.access import Access
 from agv_scheduler.model.errors import InputError, require_known, require_within
 from agv_scheduler.model.lane_map import SHORTEST_LANE, Lane, LaneMap
 
+CURVE_REACH = 0.25  # metres within which a curve must begin and end at its nodes
+
 
 class Choice(NamedTuple):
-    """Which part of a map to take. What is not given is the largest."""
+    """Which part of a map to take. What is not given is the largest. `models` are a shop's vehicle models."""
 
     level: str = ""
     graph: str = ""
+    models: tuple[str, ...] = ()
+
+
+class Arc(NamedTuple):
+    """A lane in one direction."""
+
+    start: str
+    end: str
+    via: tuple[Point, ...]
+    backwards: bool
+    empty_only: bool
 
 
 def number(value: Any, what: str) -> float:
@@ -35,7 +52,10 @@ class Draft:
         self.stations: dict[str, str] = {}
         self.notes: list[str] = []
         self.left_out: Counter[str] = Counter()
-        self._arcs: dict[tuple[str, str], float] = {}
+        self.headings: dict[str, float] = {}
+        self.no_turn: list[str] = []
+        self.models: tuple[str, ...] = ()  # all that arcs may name
+        self._arcs: dict[Arc, tuple[float, frozenset[str]]] = {}
 
     def largest(self, kind: str, flag: str, sizes: Mapping[str, int], wanted: str) -> str:
         if not sizes:
@@ -56,9 +76,21 @@ class Draft:
         require_within(len(self.nodes) + 1, limits.MAP_NODES, "nodes", ())
         self.nodes[name] = round(x, 6) + 0.0, round(y, 6) + 0.0
 
-    def add_arc(self, start: str, end: str, speed: float = math.inf) -> None:
+    def add_arc(
+        self,
+        start: str,
+        end: str,
+        speed: float = math.inf,
+        line: Sequence[Point] = (),
+        backwards: bool = False,
+        empty_only: bool = False,
+        models: Collection[str] = (),
+    ) -> None:
+        """`line` is its shape from end to end, drawn in either direction."""
         if start in self.nodes and end in self.nodes:
-            self._arcs[start, end] = min(max(speed, 0.001), self._arcs.get((start, end), math.inf))
+            arc = Arc(start, end, self._via(self.nodes[start], line, self.nodes[end]), backwards, empty_only)
+            limit, others = self._arcs.get(arc, (math.inf, frozenset()))
+            self._arcs[arc] = min(max(speed, 0.001), limit), others.union(models)
         else:
             self.left_out["lanes that lead off this level"] += 1
 
@@ -68,32 +100,60 @@ class Draft:
 
     def finish(self) -> LaneMap:
         same = self._merge_coincident()
-        arcs = {
-            (same[start], same[end]): speed for (start, end), speed in self._arcs.items() if same[start] != same[end]
-        }
-        lanes, paired = [], set()
-        for (start, end), speed in arcs.items():
-            if (start, end) not in paired:
-                two_way = arcs.get((end, start)) == speed
-                paired |= {(end, start)} if two_way else set()
-                lanes.append(Lane(start, end, not two_way, speed))
+        lanes = self._lanes(same)
         if not lanes:
             raise InputError("holds no lanes that can be driven")
-        used = {node for arc in arcs for node in arc}
+        used = {node for lane in lanes for node in (lane.start, lane.end)}
         self.left_out["nodes without a lane"] += sum(same[node] not in used for node in self.nodes)
         chargers, parking = (
             [same[n] for n in listed if same.get(n) in used] for listed in (self.chargers, self.parking)
         )
         stations = {name: same[node] for name, node in self.stations.items() if same[node] in used}
         self.left_out["stations without a lane"] += len(self.stations) - len(stations)
-        return LaneMap(
+        merged = {node for pair in same.items() if pair[0] != pair[1] for node in pair}  # Vehicles turn there.
+        lane_map = LaneMap(
             {name: position for name, position in self.nodes.items() if name in used},
             tuple(lanes),
             tuple(dict.fromkeys(chargers)),
             tuple(dict.fromkeys(parking)),
             stations,
-            (*self.notes, *(f"left out {what}: {count}" for what, count in self.left_out.items() if count)),
+            headings={same[node]: round(angle, 6) for node, angle in self.headings.items() if same[node] in used},
+            no_turn=tuple(node for node in dict.fromkeys(self.no_turn) if node in used and node not in merged),
         )
+        lane_map = without_impossible_turns(lane_map, self.left_out)
+        losses = (f"left out {what}: {count}" for what, count in self.left_out.items() if count)
+        return replace(lane_map, notes=(*self.notes, *losses))
+
+    def _via(self, start: Point, line: Sequence[Point], end: Point) -> tuple[Point, ...]:
+        for drawn in (line, line[::-1]) if line else ():
+            if max(math.dist(start, drawn[0]), math.dist(drawn[-1], end)) <= CURVE_REACH:
+                return bends(start, drawn[1:-1], end)
+        self.left_out["curves that do not join their nodes, which are driven straight"] += len(line) > 2
+        return ()
+
+    def _lanes(self, same: Mapping[str, str]) -> list[Lane]:
+        """Two arcs become one two-way lane if they differ only in their direction."""
+        lanes: list[Lane] = []
+        unpaired: dict[tuple[str, str], list[int]] = {}
+        for arc, (speed, models) in self._arcs.items():
+            start, end = same[arc.start], same[arc.end]
+            if start == end:
+                continue
+            access = Access(() if models >= set(self.models) else tuple(m for m in self.models if m in models))
+            lane = Lane(start, end, True, speed, arc.via, access, arc.backwards, arc.empty_only)
+            others = unpaired.get((end, start), [])
+            if (place := next((n for n in others if self._are_opposite(lanes[n], lane)), None)) is None:
+                unpaired.setdefault((start, end), []).append(len(lanes))
+                lanes.append(lane)
+            else:
+                others.remove(place)
+                lanes[place] = replace(lane if lane.reverse else lanes[place], one_way=False)
+        return lanes
+
+    def _are_opposite(self, one: Lane, other: Lane) -> bool:
+        rules = [(lane.speed, lane.access, lane.empty_only) for lane in (one, other)]
+        lines = ([self.nodes[lane.start], *lane.via, self.nodes[lane.end]] for lane in (one, other))
+        return rules[0] == rules[1] and not (one.reverse and other.reverse) and are_alike(*lines)
 
     def _merge_coincident(self) -> dict[str, str]:
         """Nodes at one spot that a lane joins, as for a turn in place, become one."""
@@ -104,7 +164,7 @@ class Draft:
                 node = same[node]
             return node
 
-        for start, end in self._arcs:
+        for start, end, *_ in self._arcs:
             if math.dist(self.nodes[start], self.nodes[end]) < SHORTEST_LANE and root(start) != root(end):
                 same[root(end)] = root(start)
                 self.left_out["lanes of no length, whose ends became one node"] += 1

@@ -32,6 +32,10 @@ def open_map(path: Path) -> Document:
     return Document(path, opentcs.read_xml(path)) if path.suffix.lower() == ".xml" else read_document(path)
 
 
+def is_foreign(document: Document) -> bool:
+    return isinstance(document.data, Element) or any(key in document.data for key in FOREIGN)
+
+
 def parse_map(document: Document, choice: Choice | None = None) -> LaneMap:
     data, choice = document.data, choice or Choice()
     with document.blamed():
@@ -40,7 +44,7 @@ def parse_map(document: Document, choice: Choice | None = None) -> LaneMap:
         for key, (name, reader) in FOREIGN.items():
             if isinstance(data, dict) and key in data:
                 return _foreign(name, reader, data, choice)
-        if any(choice):
+        if choice.level or choice.graph:
             raise InputError("has no levels or graphs to choose from")
         return _native(data)
 

@@ -23,14 +23,18 @@ def read(data: Any, choice: Choice, draft: Draft) -> None:
         if "startid" not in own:
             draft.left_out["features that are neither node nor edge"] += shape.get("type") != "Point"
             continue
-        metadata, line = own.get("metadata") or {}, shape.get("coordinates") or [[]]
+        metadata = own.get("metadata") or {}
         speed = number(metadata.get("abs_speed_limit") or 0, "abs_speed_limit")
         if not speed and 0 < (share := number(metadata.get("speed_limit") or 0, "speed_limit")) < 100:
             speed = share / 100 if share > 1 else share  # Files have both percentages and fractions.
             draft.notes += [SHARE_NOTE] * (SHARE_NOTE not in draft.notes)
-        draft.add_arc(_name(own["startid"]), _name(own["endid"]), speed or math.inf)
-        corners = sum(map(len, line)) if shape.get("type") == "MultiLineString" else len(line)
-        draft.left_out["bends in edges, which Nav2 ignores too"] += corners > 2
+        draft.add_arc(_name(own["startid"]), _name(own["endid"]), speed or math.inf, _line(shape))
+
+
+def _line(shape: Any) -> list[tuple[float, float]]:
+    parts = shape.get("coordinates") or []
+    points = [point for part in parts for point in part] if shape.get("type") == "MultiLineString" else parts
+    return [(number(x, "an edge"), number(y, "an edge")) for x, y, *_ in points] if len(points) > 2 else []
 
 
 def _name(node: Any) -> str:

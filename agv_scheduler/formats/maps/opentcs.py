@@ -1,16 +1,19 @@
 """openTCS's plant models, of any version. They are in millimetres."""
 
 import math
+from itertools import pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
 from agv_scheduler.formats.document import read_bytes
-from agv_scheduler.formats.maps.collector import Choice, Draft, number
+from agv_scheduler.formats.maps.collector import CURVE_REACH, Choice, Draft, number
+from agv_scheduler.formats.maps.curves import Point, bezier
 from agv_scheduler.model.errors import InputError
 
-LONGER = 1.05  # A stated length beyond so many times the straight line is worth a note.
+LONGER = 1.05  # A stated length beyond so many times the drawn one is worth a note.
+DRAWING_SCALE = 50.0  # millimetres to a pixel, unless the model says otherwise
 
 
 def read_xml(path: Path) -> Element:
@@ -26,7 +29,7 @@ def read_xml(path: Path) -> Element:
 
 
 def read(model: Element, choice: Choice, draft: Draft) -> None:
-    if any(choice):
+    if choice.level or choice.graph:
         raise InputError("an openTCS model has no levels or graphs to choose from")
     points = model.findall("point")
     spots = [_position(point, point) for point in points]
@@ -36,8 +39,11 @@ def read(model: Element, choice: Choice, draft: Draft) -> None:
     for point, spot in zip(points, spots, strict=True):
         draft.add_node(point.attrib["name"], *spot)
         draft.parking += [point.attrib["name"]] if point.get("type") == "PARK_POSITION" else []
+        if (angle := point.get("vehicleOrientationAngle", "NaN")).lower() not in ("nan", ""):
+            draft.headings[point.attrib["name"]] = math.radians(math.remainder(number(angle, "an angle"), 360))
+    drawing = Drawing(model)
     for path in model.findall("path"):
-        _read_path(path, draft)
+        _read_path(path, drawing, draft)
     operations = {kind.get("name"): _operations(kind) for kind in model.findall("locationType")}
     for location in model.findall("location"):
         links = [] if location.get("locked") == "true" else location.findall("link")
@@ -52,6 +58,54 @@ def read(model: Element, choice: Choice, draft: Draft) -> None:
     draft.left_out["vehicles"] += len(model.findall("vehicle"))
 
 
+class Drawing:
+    """A path's shape is known only from the model's drawing, in pixels and with y running down."""
+
+    def __init__(self, model: Element) -> None:
+        layout = next(model.iter("visualLayout"), model)
+        self._scale = [number(layout.get(key, DRAWING_SCALE), key) / 1000 for key in ("scaleX", "scaleY")]
+        self._older = {  # Up to version 4, shapes stand apart from their paths.
+            each.get("visualizedObjectName"): {own.get("name"): own.get("value", "") for own in each.iter("property")}
+            for each in layout.iter("modelLayoutElement")
+        }
+        self._spots: dict[str, Point] = {}
+        for point in model.findall("point"):
+            name, drawn = point.attrib["name"], next(point.iter("pointLayout"), point)
+            if "POSITION_X" in (older := self._older.get(name, {})):
+                self._spots[name] = number(older["POSITION_X"], name) / 1000, number(older["POSITION_Y"], name) / 1000
+            elif "positionX" in drawn.attrib or "xPosition" in drawn.attrib:
+                self._spots[name] = _position(point, drawn)
+
+    def line_of(self, path: Element, ends: tuple[str, str], draft: Draft) -> list[Point]:
+        kind, controls = self._shape(path)
+        start, end = (draft.nodes[name] for name in ends)
+        if not controls or kind in ("DIRECT", "ELBOW", "SLANTED"):
+            draft.left_out["elbows in the drawing, which are driven straight"] += kind in ("ELBOW", "SLANTED")
+            return [start, end]
+        drawn_start, drawn_end = self._spots.get(ends[0], start), self._spots.get(ends[1], end)
+        points = [drawn_start, *controls, drawn_end]
+        points = [(x + start[0] - drawn_start[0], y + start[1] - drawn_start[1]) for x, y in points]
+        if math.dist(points[-1], end) > CURVE_REACH:
+            draft.left_out["curves that are not drawn to scale, which are driven straight"] += 1
+        elif kind == "POLYPATH":
+            return points
+        elif kind == "BEZIER" and len(controls) <= 2:
+            return bezier(points)
+        elif kind == "BEZIER_3" and len(controls) == 5:
+            return bezier(points[:4]) + bezier(points[3:])
+        else:
+            draft.left_out["curves of an unknown kind, which are driven straight"] += 1
+        return [start, end]
+
+    def _shape(self, path: Element) -> tuple[str, list[Point]]:
+        older = self._older.get(path.get("name"), {})
+        kind = next(path.iter("pathLayout"), path).get("connectionType") or older.get("CONN_TYPE", "DIRECT")
+        pixels = [[each.attrib["x"], each.attrib["y"]] for each in path.iter("controlPoint")]
+        pixels += [pair.split(",") for pair in older.get("CONTROL_POINTS", "").split(";") if pair]
+        across, down = self._scale
+        return kind, [(across * number(x, "a control point"), -down * number(y, "a control point")) for x, y in pixels]
+
+
 def _position(point: Element, holder: Element) -> tuple[float, float]:
     name = point.attrib["name"]
     x, y = (holder.get(f"position{axis.upper()}", holder.get(f"{axis}Position", 0)) for axis in "xy")
@@ -62,16 +116,16 @@ def _operations(holder: Element) -> str:
     return " ".join(each.get("name", "") for each in holder.findall("allowedOperation")).lower()
 
 
-def _read_path(path: Element, draft: Draft) -> None:
+def _read_path(path: Element, drawing: Drawing, draft: Draft) -> None:
     name, ends = path.get("name", "a path"), (path.attrib["sourcePoint"], path.attrib["destinationPoint"])
     if path.get("locked") == "true":
         draft.left_out["locked paths"] += 1
         return
-    for key, default, (start, end) in (("maxVelocity", 1000, ends), ("maxReverseVelocity", 0, ends[::-1])):
-        if speed := number(path.get(key, default), name) / 1000:
-            draft.add_arc(start, end, speed)
-    if all(end in draft.nodes for end in ends):
-        straight = math.dist(*(draft.nodes[end] for end in ends))
-        longer = number(path.get("length", 0), name) / 1000 > LONGER * straight
-        draft.left_out["curves and stated lengths, since lanes are straight"] += longer
+    line = drawing.line_of(path, ends, draft) if all(end in draft.nodes for end in ends) else []
+    if speed := number(path.get("maxVelocity", 1000), name) / 1000:
+        draft.add_arc(ends[0], ends[1], speed, line)
+    if speed := number(path.get("maxReverseVelocity", 0), name) / 1000:
+        draft.add_arc(ends[1], ends[0], speed, line, backwards=True)
+    drawn, stated = sum(math.dist(*leg) for leg in pairwise(line)), number(path.get("length", 0), name) / 1000
+    draft.left_out["stated lengths that are longer than the lane"] += bool(line) and stated > LONGER * drawn
     draft.left_out["peripheral operations"] += len(path.findall("peripheralOperation"))

@@ -9,8 +9,7 @@ from agv_scheduler.formats.maps.collector import Choice, Draft, number
 from agv_scheduler.model.errors import InputError
 
 STATION_KEYS = ("pickup_dispenser", "dropoff_ingestor")
-LANE_EXTRAS = {"door_name": "doors", "orientation": "lane orientations", "orientation_constraint": "lane orientations"}
-LANE_EXTRAS |= {"mutex": "mutex groups", "dock_name": "docking manoeuvres"}
+LANE_EXTRAS = {"door_name": "doors", "mutex": "mutex groups", "dock_name": "docking manoeuvres"}
 
 
 def read(data: Any, choice: Choice, draft: Draft) -> None:
@@ -39,9 +38,11 @@ def read(data: Any, choice: Choice, draft: Draft) -> None:
             draft.add_station(name, name)
     for start, end, own in lanes:
         speed = number(own.get("speed_limit") or 0, "speed_limit") or math.inf
-        draft.add_arc(names[start], names[end], speed)
+        facing = str(own.get("orientation_constraint") or own.get("orientation") or "")
+        draft.left_out["unknown lane orientations"] += facing not in ("", "forward", "backward")
+        draft.add_arc(names[start], names[end], speed, backwards=facing == "backward")
         if _is_set(own.get("bidirectional")):
-            draft.add_arc(names[end], names[start], speed)
+            draft.add_arc(names[end], names[start], speed, backwards=facing == "forward")  # It faces the same way.
         draft.left_out.update(what for key, what in LANE_EXTRAS.items() if own.get(key))
     draft.left_out["vertices that are not on this graph, as of walls"] += len(vertices) - len(names)
     draft.left_out["doors"] += len(level.get("doors") or ())
