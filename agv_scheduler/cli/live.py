@@ -5,6 +5,7 @@ import math
 import os
 import secrets
 import tempfile
+import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -12,11 +13,12 @@ from pathlib import Path
 import click
 
 from agv_scheduler.cli.files import load_script, load_site, require_writable
-from agv_scheduler.cli.progress import RunDisplay, conclude
+from agv_scheduler.cli.progress import RunDisplay, conclude, end_of_run
 from agv_scheduler.cli.supervisor import Supervisor, ros_arguments
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.shop_file import ShopExtras
+from agv_scheduler.model.clock import Moment
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.nodes.description import FleetOptions, default_state_folder, describe_fleet, isolation
 from agv_scheduler.runs.run_watch import RunWatch
@@ -36,8 +38,9 @@ def require_ros() -> None:
         )
 
 
-def run_live(options: FleetOptions, report: Path | None, until_done: bool, until: float = math.inf) -> None:
+def run_live(options: FleetOptions, report: Path | None, until_done: bool, until: Moment = math.inf) -> None:
     site = _prepare(options, report)
+    end_of_run(until, site.shop.clock if options.is_simulated else site.shop.clock.at_epoch(time.time()))
     if options.is_simulated:
         os.environ.update(isolation())
         click.echo(f"Simulating on this computer only, with ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}", err=True)
@@ -56,7 +59,7 @@ def run_live(options: FleetOptions, report: Path | None, until_done: bool, until
         if options.is_simulated and watch.state:
             with closing(Journal(state / "plant.sqlite")) as journal:
                 measures = next((world.measures for world in journal.read("world", World).values()), None)
-    conclude(site, watch, measures, report, until_done, until)
+    conclude(site, watch, measures, report, until_done, _seconds(until, watch))
 
 
 def _prepare(options: FleetOptions, report: Path | None) -> Site:
@@ -117,7 +120,12 @@ def _state_folder(options: FleetOptions, scratch: Path) -> Path:
     return folder
 
 
-def _follow(supervisor: Supervisor, arguments: list[str], until_done: bool, until: float) -> RunWatch:
+def _seconds(until: Moment, watch: RunWatch) -> float:
+    """Only the fleet knows the date at which its run began, since it may have resumed one."""
+    return watch.state.clock.seconds(until, ("--until",)) if watch.state else math.inf
+
+
+def _follow(supervisor: Supervisor, arguments: list[str], until_done: bool, until: Moment) -> RunWatch:
     from agv_scheduler.nodes.base import running, spin
     from agv_scheduler.nodes.operator_node import OperatorNode
 
@@ -128,7 +136,7 @@ def _follow(supervisor: Supervisor, arguments: list[str], until_done: bool, unti
             display.show(watch)
             supervisor.revive()
             is_over = until_done and (operator.finished or watch.hopeless_jobs())
-            if supervisor.failure or is_over or watch.has_reached(until):
+            if supervisor.failure or is_over or watch.has_reached(_seconds(until, watch)):
                 operator.stopping.set()
 
         operator.every(0.1, look)

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
+from agv_scheduler.model.clock import Moment, parse_date
+from agv_scheduler.model.errors import InputError
 from agv_scheduler.solvers import SOLVERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -20,6 +22,19 @@ class Finite(click.FloatRange):
         return number if math.isfinite(number) else self.fail(f"{value} is not a finite number.", param, ctx)
 
 
+def _moment(context: click.Context, parameter: click.Parameter, given: str | None) -> Moment | None:
+    if given is None:
+        return None
+    try:
+        return float(Finite(0).convert(float(given), parameter, context))
+    except ValueError:
+        try:
+            parse_date(given)
+        except InputError as error:
+            raise click.BadParameter(f"{error.cause}.") from None
+        return given
+
+
 solver = click.option("--solver", type=click.Choice(SOLVERS), default="auto", show_default=True, help="The method.")
 seed = click.option("--seed", type=click.IntRange(-(2**62), 2**62), metavar="N", default=0, help="Seed of all chance.")
 events = click.option("--events", type=FILE, help="An events file to play.")
@@ -31,7 +46,10 @@ sensors = click.option(
     "--sensors", default="", metavar="noisy|KEY=VALUE,...", help="Give the simulated vehicles imperfect sensors."
 )
 until = click.option(
-    "--until", type=Finite(0), metavar="SECONDS", help="End at this time of the run, and say what is still open."
+    "--until",
+    callback=_moment,
+    metavar="SECONDS|DATE",
+    help="End at this time of the run, or at this date, and say what is still open.",
 )
 orders = click.option("--orders", type=FILE, help="A CSV or xlsx sheet of orders, on top of the shop's jobs.")
 calls = click.option("--calls", type=FILE, help="A CSV or xlsx sheet of material calls to play.")

@@ -10,10 +10,12 @@ from tqdm import tqdm
 
 from agv_scheduler.cli.files import printable
 from agv_scheduler.model.alarms import Alarm
-from agv_scheduler.model.errors import NoPlanError
+from agv_scheduler.model.clock import Clock, Moment
+from agv_scheduler.model.errors import InputError, NoPlanError
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.report.summary import summary_rows
 from agv_scheduler.runs.run_watch import RunWatch
+from agv_scheduler.runs.status import open_jobs
 from agv_scheduler.sim.plant import Measures
 from agv_scheduler.traffic.site import Site
 from agv_scheduler.web.html_report import save_report
@@ -25,7 +27,7 @@ MOST_NAMED = 20
 class RunDisplay:
     """A progress bar on a terminal, and a line for each notable re-plan and alarm. Under ROS the nodes log those."""
 
-    def __init__(self, until: float = math.inf, tells_alarms: bool = True) -> None:
+    def __init__(self, until: Moment = math.inf, tells_alarms: bool = True) -> None:
         shape = "{desc} {bar:30} {percentage:3.0f}%  {elapsed} gone, {remaining} left"
         self._bar = tqdm(bar_format=shape, total=1, leave=False, disable=None, miniters=0, smoothing=0)
         self._until, self._tells_alarms = until, tells_alarms
@@ -42,28 +44,35 @@ class RunDisplay:
     def show(self, watch: RunWatch) -> None:
         if (state := watch.state) is None or state is self._shown:
             return
-        self._shown = state
+        self._shown, now = state, f"{state.clock.show(state.time):>9}"
         if self._told is None:
             self._told = {}
-            tqdm.write(f"{state.time:7.0f} s  the fleet is running", file=sys.stderr)
+            tqdm.write(f"{now}  the fleet is running", file=sys.stderr)
         for reason, count in watch.reasons.items():
             if reason not in ROUTINE_REASONS and count > self._told.get(reason, 0):
                 self._told[reason] = count
-                tqdm.write(f"{state.time:7.0f} s  re-planned: {reason}", file=sys.stderr)
+                tqdm.write(f"{now}  re-planned: {reason}", file=sys.stderr)
         if self._tells_alarms:
-            self._tell_alarms(watch.alarms, state.time)
+            self._tell_alarms(watch.alarms, now)
         if not self._bar.disable:
-            jobs = f"{state.tally.done}/{state.tally.done + len(state.jobs)} jobs"
-            self._bar.set_description_str(f"{state.time:7.0f} s  {jobs}", refresh=False)
-            self._bar.update(min(1.0, state.time / max(1.0, min(self._until, watch.planned_end))) - self._bar.n)
+            jobs = f"{state.tally.done}/{state.tally.done + len(open_jobs(state))} jobs"
+            self._bar.set_description_str(f"{now}  {jobs}", refresh=False)
+            end = min(state.clock.seconds(self._until, ("--until",)), watch.planned_end)
+            self._bar.update(min(1.0, state.time / max(1.0, end)) - self._bar.n)
 
-    def _tell_alarms(self, alarms: list[Alarm], now: float) -> None:
+    def _tell_alarms(self, alarms: list[Alarm], now: str) -> None:
         """Blocked jobs come by the dozen. If they stay so, the stall alarm and the summary name them."""
         for alarm in alarms:
             if alarm.code != "blocked" and (alarm.subject, alarm.code) not in self._raised:
                 line = printable(f"{alarm.subject}: {alarm.code}: {alarm.cause}. {alarm.advice}")
-                tqdm.write(f"{now:7.0f} s  {line}", file=sys.stderr)
+                tqdm.write(f"{now}  {line}", file=sys.stderr)
         self._raised = {(alarm.subject, alarm.code) for alarm in alarms}
+
+
+def end_of_run(until: Moment, clock: Clock) -> float:
+    if (seconds := clock.seconds(until, ("--until",))) < 0:
+        raise InputError(f"{until} is before the run begins, at {clock.show(0)}", ("--until",))
+    return seconds
 
 
 def conclude(
@@ -77,7 +86,8 @@ def conclude(
     rows, is_cut_short = summary_rows(site, watch, measures), watch.has_reached(until)
     if is_cut_short and (left := watch.work_left()):
         more = f" and {len(left) - MOST_NAMED} more" if len(left) > MOST_NAMED else ""
-        rows["still open"] = printable(f"{', '.join(left[:MOST_NAMED])}{more}, at {until:g} s")
+        end = watch.state.clock.show(until) if watch.state and watch.state.clock.origin is not None else f"{until:g} s"
+        rows["still open"] = printable(f"{', '.join(left[:MOST_NAMED])}{more}, at {end}")
     click.echo("\n".join(f"{label:<18}{text}" for label, text in rows.items()))
     if report:
         save_report(site, watch, rows, report)

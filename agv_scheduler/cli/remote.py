@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import fields as fields_of
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,10 @@ from agv_scheduler.formats.document import parse_yaml
 from agv_scheduler.model.errors import InputError
 
 if TYPE_CHECKING:
+    from agv_scheduler.model.jobs import Job
     from agv_scheduler.nodes.client import FleetClient
 
-NAME_KEYS = ("id", "machine", "vehicle", "node", "job", "station")
+NAME_KEYS = ("id", "machine", "vehicle", "node", "job", "station", "model")
 
 namespace = click.option("--namespace", default="", help="The fleet's ROS namespace.")
 timeout = click.option("--timeout", type=options.Finite(0), default=10.0, help="Wall seconds to wait for the fleet.")
@@ -32,6 +33,7 @@ def send(event: str, fields: tuple[str, ...], namespace: str, timeout: float) ->
     \b
     agv-scheduler send machine_down machine=M1
     agv-scheduler send job_added 'job={id: R1, operations: [{M2: 9}]}'
+    agv-scheduler send job_added 'job={id: T1, from: m1, to: scrap, due: 2027-01-11 13:30}'
     agv-scheduler send '{"type": "fleet_paused"}'
     agv-scheduler send orders.xlsx
     """
@@ -71,17 +73,22 @@ def _send_sheet(path: Path, namespace: str, timeout: float) -> None:
     """An order's event id comes from its content, so sending a sheet again adds only what is new in it."""
     from agv_scheduler.cli.files import printable, tell_notes
     from agv_scheduler.formats.order_sheets import read_orders, read_station_calls, sheet_kind
+    from agv_scheduler.formats.shop_file import job_data
 
     is_orders = sheet_kind(path) == "orders"
     if is_orders:
-        read_orders(path, None)  # A fault in the sheet is reported without waiting for the fleet.
+        # A fault in the sheet is reported without waiting for the fleet.
+        named = {name for job in read_orders(path, None)[0] for choices in job.operations for name in choices}
     with _client(namespace, timeout) as client:
         now, events = client.status(), list[tuple[str, str, dict[str, Any]]]()
         if is_orders:
-            jobs, notes = read_orders(path, now["machines"])
+            machines = {name.casefold() for name in now["machines"]}
+            other_names = [name for name in named if name.casefold() not in machines]  # The fleet knows its groups.
+            jobs, notes = read_orders(path, [*now["machines"], *other_names])
             for job in jobs:
-                identity = f"order-{hashlib.sha256(repr(job).encode()).hexdigest()[:24]}"
-                events.append((job.id, "job_added", {"id": identity, "job": json.loads(json.dumps(asdict(job)))}))
+                events.append(
+                    (job.id, "job_added", {"id": order_id(job), "job": json.loads(json.dumps(job_data(job)))})
+                )
         else:
             calls, notes = read_station_calls(path, now["stations"])
             events += [
@@ -96,6 +103,14 @@ def _send_sheet(path: Path, namespace: str, timeout: float) -> None:
         raise InputError(f"refused:{''.join(refused)}", origin=str(path))
 
 
+def order_id(job: "Job") -> str:
+    """Journals hold such ids, so a job without the optional keys must keep the one that it always had."""
+    plain = ("id", "operations", "release", "due", "priority")
+    keys = [field.name for field in fields_of(job) if field.name in plain or getattr(job, field.name)]
+    text = f"Job({', '.join(f'{key}={getattr(job, key)!r}' for key in keys)})"
+    return f"order-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
+
+
 def _client(namespace: str, timeout: float) -> "FleetClient":
     from agv_scheduler.cli.live import require_ros
 
@@ -107,13 +122,21 @@ def _client(namespace: str, timeout: float) -> "FleetClient":
 
 def _describe(found: dict[str, Any]) -> list[str]:
     jobs = f"{len(found['jobs'])} jobs open, {found['jobs_done']} done"
-    plan = f"plan {found['revision']} ends at {found['planned_end']:.0f} s"
-    lines = [f"{found['time']:.0f} s{', PAUSED' * found['paused']}: {jobs}; {plan}", ""]
+    now, end = (
+        found[date][:19].replace("T", " ") if found[date] else f"{found[seconds]:.0f} s"
+        for seconds, date in (("time", "date"), ("planned_end", "planned_end_date"))
+    )
+    lines = [f"{now}{', PAUSED' * found['paused']}: {jobs}; plan {found['revision']} ends at {end}", ""]
     for name, vehicle in found["vehicles"].items():
         charge = "" if vehicle["charge"] is None else f"{vehicle['charge']:.0%}"
         waiting = f" (waits: {vehicle['waiting']})" if vehicle["waiting"] else ""
         lines.append(f"{name:<14} {vehicle['state']:<12} {charge:>4}  {vehicle['task']}{waiting}")
-    lines += ["", *(f"{name:<14} {m['state']:<12} {m['job']}" for name, m in found["machines"].items()), ""]
+    lines.append("")
+    for name, machine in found["machines"].items():
+        work = f"set-up for {machine['setting_up']}" if machine["setting_up"] else machine["job"]
+        lines.append(f"{name:<14} {machine['state']:<12} {work}")
+    lines += [""] * bool(found["machines"])
     lines += [f"cancelled job {name} is at {job['place']}" for name, job in found["cancelled_jobs"].items()]
+    lines += [f"{name} takes a place at {dock} until job_cleared" for name, dock in found["to_clear"].items()]
     alarms = [f"ALARM {alarm['subject']}: {alarm['cause']}. {alarm['advice']}" for alarm in found["alarms"]]
     return lines + (alarms or ["no alarms"])

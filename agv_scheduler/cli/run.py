@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from agv_scheduler.cli import options
+from agv_scheduler.model.clock import Moment
 from agv_scheduler.model.links import PLANTS, SIMULATED_PLANTS
 from agv_scheduler.model.sensor_faults import SensorFaults
 
@@ -39,7 +40,7 @@ def simulate(
     weights: str,
     noise: float,
     sensors: str,
-    until: float | None,
+    until: Moment | None,
     trace: Path | None,
     report: Path | None,
     solver: str,
@@ -47,7 +48,7 @@ def simulate(
 ) -> None:
     """Run the controller on a simulated plant, in virtual time and without ROS."""
     from agv_scheduler.cli.files import load_script, load_site, require_writable
-    from agv_scheduler.cli.progress import RunDisplay, conclude
+    from agv_scheduler.cli.progress import RunDisplay, conclude, end_of_run
     from agv_scheduler.fleet.planner.rounds import warm_up_rounds
     from agv_scheduler.formats.document import read_document
     from agv_scheduler.formats.shop_file import ShopExtras
@@ -56,9 +57,10 @@ def simulate(
     from agv_scheduler.solvers.warm_up import warm_up
     from agv_scheduler.traffic.warm_up import warm_up_traffic
 
-    faults, until = SensorFaults.parse(sensors), math.inf if until is None else until
+    faults = SensorFaults.parse(sensors)
     site = load_site(read_document(shop), ShopExtras(str(orders or ""), weights))
     script = load_script(events, site, calls)
+    until = end_of_run(math.inf if until is None else until, site.shop.clock)
     for output in (trace, report):
         require_writable(output, shop, events, orders, calls)
     warm_up(solver)
@@ -97,7 +99,7 @@ def simulate(
 @options.report
 @options.solver
 @options.seed
-def up(until_done: bool, until: float | None, report: Path | None, **given: Any) -> None:
+def up(until_done: bool, until: Moment | None, report: Path | None, **given: Any) -> None:
     """Run the ROS 2 nodes, each in its own process, until Ctrl-C."""
     from agv_scheduler.cli.live import run_live
     from agv_scheduler.nodes.description import FleetOptions

@@ -9,6 +9,7 @@ import click
 from agv_scheduler.cli import options
 from agv_scheduler.cli.searching import stop_after, watched
 from agv_scheduler.formats.wire import encode
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.errors import InputError, NoPlanError
 from agv_scheduler.model.problem import OBJECTIVES, Objective, Problem
 from agv_scheduler.model.schedule import Schedule
@@ -79,27 +80,34 @@ def solve(
         click.echo(f"note: {note}", err=True)
     if faults := validate(problem, result.schedule):
         raise NoPlanError(f"no feasible plan was found for {file}: {faults[0]}")
-    write_schedule(
-        result.schedule, out, {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "gap")}
-    )
+    clock = site.shop.clock if site else Clock()
+    verdict = {key: getattr(result, key) for key in ("status", "objective", "lower_bound", "gap")}
+    write_schedule(result.schedule, out, verdict, clock)
     if gantt:
-        api.plot(result.schedule, gantt, critical_path=critical_path)
+        from agv_scheduler.report.gantt import save_gantt
+
+        hours = {name: machine.hours for name, machine in problem.machines.items()}
+        save_gantt(result.schedule, gantt, "", critical_path, clock, hours)
     if windows and site:
         _draw_windows(site, problem, result.schedule, windows)
     six, bottleneck = assess_plan(problem, result.schedule)
     click.echo(f"{six}\nbottleneck: {bottleneck}", err=True)
+    if clock.origin is not None:
+        click.echo(f"from {clock.show(0)} to {clock.show(result.schedule.makespan)}", err=True)
     name = "weighted objective" if problem.weights else problem.objective
     quality = f"{result.status}, lower bound {result.lower_bound:.6g}, gap {result.gap:.1%}"
     click.echo(f"{name} {result.objective:.10g} ({quality}) after {result.runtime:.2f} s", err=out is None)
 
 
-def write_schedule(schedule: Schedule, out: Path | None, extras: dict[str, object]) -> None:
+def write_schedule(schedule: Schedule, out: Path | None, extras: dict[str, object], clock: Clock | None = None) -> None:
     from agv_scheduler.cli.files import write_or_print
     from agv_scheduler.formats.order_sheets import write_schedule_csv
 
     if out and out.suffix.lower() == ".csv":
-        write_schedule_csv(schedule, out)
+        write_schedule_csv(schedule, out, clock)
     else:
+        if clock and clock.origin is not None:
+            extras = extras | {"start_date": clock.iso(0), "end_date": clock.iso(schedule.makespan)}
         write_or_print(json.dumps(json.loads(encode(schedule)) | extras, indent=1), out)
 
 
@@ -109,5 +117,7 @@ def _draw_windows(site: "Site", problem: Problem, schedule: Schedule, path: Path
 
     if (routed := route_plan(site, problem, schedule)) is None:
         raise NoPlanError(f"the plan cannot be routed: there are {len(site.parking)} places to park")
-    save_windows(routed.windows(site), site.shop.lane_map, path)
-    click.echo(f"on conflict-free routes, the plan ends at {routed.schedule.makespan:.6g}", err=True)
+    save_windows(routed.windows(site), site.shop.lane_map, path, site.shop.clock)
+    clock, end = site.shop.clock, routed.schedule.makespan
+    shown = f"{end:.6g}" if clock.origin is None else clock.show(end)
+    click.echo(f"on conflict-free routes, the plan ends at {shown}", err=True)

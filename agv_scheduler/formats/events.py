@@ -1,5 +1,6 @@
 """Events, from a file or from the `fleet/events` topic."""
 
+import datetime
 import json
 import re
 import zlib
@@ -28,21 +29,21 @@ def read_script(shop: Shop, events: Path | None, calls: Path | None = None) -> l
     if calls and not shop.delivery:
         raise InputError("the shop has no `delivery` section for these calls", origin=str(calls))
     if calls and shop.delivery:
-        script += call_events(read_station_calls(calls, shop.delivery.stations)[0])
+        with Document(calls, None).blamed():
+            events_of_calls = call_events(read_station_calls(calls, shop.delivery.stations)[0])
+            script += [_timed(event, shop.clock, (event.subject,)) for event in events_of_calls]
     return sorted(script, key=lambda event: event.at)
 
 
 def call_events(calls: Sequence[StationCall]) -> list[Event]:
-    return [
-        Event(
-            f"call-{number}-{zlib.crc32(repr(call).encode()):08x}",
-            "material_call",
-            call.station,
-            changes={"stock": call.stock, "deadline": call.deadline},
-            at=call.at,
-        )
-        for number, call in enumerate(calls, 1)
-    ]
+    events = []
+    for number, call in enumerate(calls, 1):
+        given = {"stock": call.stock, "deadline": call.deadline, "at": call.at}
+        numbers = {key: own for key, own in given.items() if not isinstance(own, str)}
+        dates = {key: own for key, own in given.items() if isinstance(own, str)}
+        name, at = f"call-{number}-{zlib.crc32(repr(call).encode()):08x}", numbers.pop("at", 0.0) or 0.0
+        events.append(Event(name, "material_call", call.station, changes=numbers, at=at, dates=dates))
+    return events
 
 
 def parse_script(document: Document, shop: Shop | None) -> list[Event]:
@@ -100,6 +101,12 @@ def encode_event(event: Event) -> str:
     if event.type == "vehicle_stalled":
         data["duration"] = event.duration
     return json.dumps(data)
+
+
+def dates_as_text(fields: dict[str, Any]) -> dict[str, Any]:
+    """The keys of an event as a program gives them, also those of its job."""
+    texts = {key: own.isoformat() for key, own in fields.items() if isinstance(own, datetime.date)}
+    return fields | texts | ({"job": dates_as_text(fields["job"])} if isinstance(fields.get("job"), dict) else {})
 
 
 def parse_event(data: Any, path: KeyPath) -> Event:

@@ -24,7 +24,10 @@ def parse_moment(value: Any, path: KeyPath) -> Moment:
 def parse_clock(data: Any) -> Clock:
     if zone := str(data.get("timezone", "")):
         require_zone(zone, ("timezone",))
-    return Clock.starting(str(data["start"]), zone, ("start",)) if "start" in data else Clock(None, zone)
+    if "start" not in data:
+        return Clock(None, zone)
+    parse_date(str(data["start"]), ("start",), "a date")
+    return Clock.starting(str(data["start"]), zone, ("start",))
 
 
 def parse_machine_rules(data: Any) -> dict[str, MachineRules]:

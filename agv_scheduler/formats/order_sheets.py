@@ -1,12 +1,16 @@
 """Orders and material calls from sheets, and schedules into one."""
 
 import math
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from agv_scheduler.formats.sheet import Row, match_name, read_sheet, write_csv
+from agv_scheduler.formats.sheet import Row, Sheet, match_name, read_sheet, write_csv
 from agv_scheduler.model import limits
+from agv_scheduler.model.access import Access
+from agv_scheduler.model.clock import Clock, Moment
 from agv_scheduler.model.delivery import Call
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.schedule import Schedule
@@ -17,12 +21,18 @@ ORDER_COLUMNS = {
     "operation": ("op", "step", "index", "operation index"),
     "machine": (),
     "time": ("duration", "seconds", "processing time"),
-    "release": ("release time",),
+    "release": ("release time", "release date"),
     "due": ("due time", "due date"),
     "priority": (),
+    "family": (),
+    "from": (),
+    "to": (),
+    "models": (),
 }
+ORDER_NAMES = ("job", "machine", "family", "from", "to", "models")  # the columns that hold text
 CALL_COLUMNS = {"id": (), "x": (), "y": (), "call_time": (), "stock": (), "deadline": ()}
 STATION_CALL_COLUMNS = {"station": (), "call_time": ("at",), "stock": (), "deadline": ()}
+SCHEDULE_COLUMNS = ("kind", "job", "index", "resource", "from", "to", "start", "end")
 MOST_CALLS = 2000
 TOTAL_WORDS = ("total", "totals", "sum", "grand total", "summe", "gesamt")
 
@@ -36,14 +46,17 @@ class PlacedCall(NamedTuple):
 
 class StationCall(NamedTuple):
     station: str
-    at: float
+    at: Moment
     stock: float | None
-    deadline: float | None
+    deadline: Moment | None
 
 
 def read_orders(path: Path, machines: Collection[str] | None) -> tuple[list[Job], list[str]]:
-    """A row is an operation. Rows of one job with the same `operation` number are alternatives. Also return notes."""
-    sheet = read_sheet(path, ORDER_COLUMNS, ("job", "machine", "time"), ("job", "machine"))
+    """A row is an operation, or without a machine a plain transport. Also return notes.
+
+    Rows of one job with the same `operation` number are alternatives.
+    """
+    sheet = _order_sheet(path)
     grouped: dict[str, list[Row]] = {}
     for row in sheet.rows:
         rows = grouped.setdefault(row.text("job").casefold(), [])
@@ -60,11 +73,21 @@ def read_orders(path: Path, machines: Collection[str] | None) -> tuple[list[Job]
 
 
 def read_calls(path: Path) -> tuple[list[PlacedCall], list[str]]:
+    """Dates count from the first call."""
     sheet, calls = read_sheet(path, CALL_COLUMNS, CALL_COLUMNS, ("id",)), dict[str, PlacedCall]()
     if len(sheet.rows) > MOST_CALLS:
         raise InputError(f"{len(sheet.rows):,} calls are over the limit of {MOST_CALLS:,}", origin=str(path))
+    dates = [moment for row in sheet.rows if isinstance(moment := row.moment("call_time"), str)]
+    clock = Clock(min(map(Clock(0.0).seconds, dates), default=None))
+    notes = [f"{path}: times are in seconds from the first call, at {min(dates, key=clock.seconds)}"] if dates else []
+
+    def seconds(row: Row, column: str) -> float:
+        if isinstance(moment := row.moment(column), str) != bool(dates):
+            raise row.error(column, "give all call times and deadlines as dates, or all as seconds")
+        return row.number(column) if moment is None else clock.seconds(moment)
+
     for row in sheet.rows:
-        name, call = row.text("id"), Call(row.number("call_time"), row.number("stock"), row.number("deadline"))
+        name, call = row.text("id"), Call(seconds(row, "call_time"), row.number("stock"), seconds(row, "deadline"))
         if name in calls:
             raise row.error("id", f"call {name!r} stands twice")
         if name.casefold().rstrip(":") in TOTAL_WORDS:
@@ -72,7 +95,7 @@ def read_calls(path: Path) -> tuple[list[PlacedCall], list[str]]:
         if call.deadline < call.time:
             raise row.error("deadline", f"{call.deadline:g} is before the call, at {call.time:g}")
         calls[name] = PlacedCall(name, row.number("x", -math.inf), row.number("y", -math.inf), call)
-    return list(calls.values()), sheet.notes
+    return list(calls.values()), sheet.notes + notes
 
 
 def read_station_calls(path: Path, stations: Collection[str] | None) -> tuple[list[StationCall], list[str]]:
@@ -80,8 +103,9 @@ def read_station_calls(path: Path, stations: Collection[str] | None) -> tuple[li
     return [
         StationCall(
             match_name(row, "station", stations),
-            row.optional("call_time") or 0.0,
-            *map(row.optional, ("stock", "deadline")),
+            row.moment("call_time") or 0.0,
+            row.optional("stock"),
+            row.moment("deadline"),
         )
         for row in sheet.rows
     ], sheet.notes
@@ -98,36 +122,72 @@ def sheet_kind(path: Path) -> str:
     return "orders"
 
 
-def write_schedule_csv(schedule: Schedule, path: Path) -> None:
-    rows: list[tuple[str, str, object, str, str, str, float, float]] = []
-    rows += [("operation", op.job, op.index, op.machine, "", "", op.start, op.end) for op in schedule.operations]
+def write_schedule_csv(schedule: Schedule, path: Path, clock: Clock | None = None) -> None:
+    """The columns after `end` are there only if the schedule has a use for them."""
+    rows: list[tuple[Any, ...]] = []
+    rows += [("setup", s.job, s.index, s.machine, "", "", s.start, s.end, s.family, "") for s in schedule.setups]
     rows += [
-        ("transport", t.job, t.index, t.vehicle, t.origin, t.target, t.pickup, t.dropoff) for t in schedule.transports
+        ("operation", op.job, op.index, op.machine, "", "", op.start, op.end, op.family, op.pause or "")
+        for op in schedule.operations
     ]
-    rows += [("charge", "", "", c.vehicle, c.charger, c.charger, c.start, c.end) for c in schedule.charges]
-    header = "kind", "job", "index", "resource", "from", "to", "start", "end"
-    write_csv(path, header, sorted(rows, key=lambda row: row[-2:]))
+    rows += [
+        ("transport", t.job, t.index, t.vehicle, t.origin, t.target, t.pickup, t.dropoff, "", "")
+        for t in schedule.transports
+    ]
+    rows += [("charge", "", "", c.vehicle, c.charger, c.charger, c.start, c.end, "", "") for c in schedule.charges]
+    rows = [(*row, *map((clock or Clock()).iso, row[6:8])) for row in sorted(rows, key=lambda row: row[6:8])]
+    header = [*SCHEDULE_COLUMNS, "family", "pause", "start_date", "end_date"]
+    used = [place for place, name in enumerate(header) if name in SCHEDULE_COLUMNS or any(row[place] for row in rows)]
+    write_csv(path, [header[place] for place in used], ([row[place] for place in used] for row in rows))
+
+
+def _order_sheet(path: Path) -> Sheet:
+    try:
+        return read_sheet(path, ORDER_COLUMNS, ("job", "machine", "time"), ORDER_NAMES)
+    except InputError:
+        with suppress(InputError):
+            sheet = read_sheet(path, ORDER_COLUMNS, ("job", "from", "to"), ORDER_NAMES)
+            # With any such column, it is more likely a sheet of operations that lacks a heading.
+            if not any({"machine", "time", "operation"} & row.scales.keys() for row in sheet.rows):
+                return sheet
+        raise
+
+
+def _job_values(rows: list[Row]) -> dict[str, Any]:
+    """What holds for the whole job may stand in any of its rows."""
+    values: dict[str, Any] = {}
+    for row in rows:
+        own: dict[str, Any] = {key: row.moment(key) for key in ("release", "due")}
+        own["priority"] = row.optional("priority", 1e-9)
+        own |= {key: row.text(key) for key in ORDER_NAMES[2:] if row.cells.get(key, "") != ""}
+        for key, value in own.items():
+            if value is not None and values.setdefault(key, value) != value:
+                here, earlier = (each if isinstance(each, str) else f"{each:g}" for each in (value, values[key]))
+                raise row.error(key, f"is {here} here, but {earlier} in an earlier row of this job")
+    return values
 
 
 def _job(rows: list[Row], machines: Collection[str] | None) -> Job:
-    operations: dict[float, dict[str, float]] = {}
-    for count, row in enumerate(rows):
+    values, operations = _job_values(rows), dict[float, dict[str, float]]()
+    is_plain = values.keys() & {"from", "to"} and all(rows[0].cells.get(key, "") == "" for key in ("machine", "time"))
+    if is_plain and len(rows) > 1:
+        raise rows[1].error("job", "its first row has no machine, so it is a plain transport, which takes one row")
+    if not is_plain and "machine" not in rows[0].scales:
+        raise rows[0].error("to", "is empty")
+    for count, row in enumerate(() if is_plain else rows):
         choices = operations.setdefault(row.number("operation") if "operation" in row.scales else count, {})
         if (machine := match_name(row, "machine", machines)) in choices:
             raise row.error("machine", f"{machine!r} stands twice for this operation")
         choices[machine] = row.number("time")
-    numbers: dict[str, float] = {}
-    for row in rows:
-        for key in ("release", "due", "priority"):
-            value = row.optional(key, 1e-9 if key == "priority" else 0.0)
-            if value is not None and numbers.setdefault(key, value) != value:
-                raise row.error(key, f"is {value:g} here, but {numbers[key]:g} in an earlier row of this job")
+    times: dict[str, Any] = {key: values[key] for key in ("release", "due", "priority") if key in values}
     job = Job(
         rows[0].text("job"),
         tuple(operations[number] for number in sorted(operations)),
-        numbers.get("release", 0.0),
-        numbers.get("due"),
-        numbers.get("priority"),
+        origin=values.get("from", ""),
+        target=values.get("to", ""),
+        family=values.get("family", ""),
+        access=Access(tuple(filter(None, map(str.strip, re.split("[,;|]", values.get("models", "")))))),
+        **{f"{key}_date" if isinstance(value, str) else key: value for key, value in times.items()},
     )
     try:
         job.check_against({name for choices in job.operations for name in choices}, ())

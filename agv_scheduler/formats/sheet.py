@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agv_scheduler.formats.document import decode_marked, read_bytes
+from agv_scheduler.model.clock import Moment, parse_date
 from agv_scheduler.model.errors import InputError, unknown
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -28,6 +29,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
+_LIKE_A_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}\b", re.ASCII)
 _INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\u200b\u200e\u200f\ufeff\x1a")  # odd spaces, and marks
 
 Columns = Mapping[str, Sequence[str]]  # each column's name, and the other headings that mean it
@@ -57,6 +59,19 @@ class Row:
     def optional(self, column: str, least: float = 0.0) -> float | None:
         return None if self.cells.get(column, "") == "" else self.number(column, least)
 
+    def moment(self, column: str) -> Moment | None:
+        """Seconds, or a date as text in one spelling."""
+        value = self.cells.get(column, "")
+        if isinstance(value, datetime.datetime):  # A workbook keeps fractions of a day, which are rarely whole seconds.
+            value = (value + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
+        is_text_date = isinstance(value, str) and _LIKE_A_DATE.match(value) and not _GROUPED.fullmatch(value)
+        if not (is_text_date or isinstance(value, datetime.date)):
+            return self.optional(column)
+        try:
+            return parse_date(str(value)).isoformat(" ")
+        except InputError as error:
+            raise self.error(column, error.cause) from None
+
     def number(self, column: str, least: float = 0.0) -> float:
         value = self.cells.get(column, "")
         if isinstance(value, datetime.time):
@@ -64,7 +79,7 @@ class Row:
         if isinstance(value, datetime.timedelta):
             return value.total_seconds()
         if isinstance(value, datetime.date):
-            raise self.error(column, f"found the date {value}; give seconds from the start of the run")
+            raise self.error(column, f"found the date {value}; give a number")
         if isinstance(value, str) and (clock := _CLOCK.fullmatch(value)):
             return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
         number = float(value) if isinstance(value, float) else self._parse(column, self.text(column))

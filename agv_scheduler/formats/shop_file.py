@@ -47,12 +47,14 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
         rules = parse_machine_rules(data)
         jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())]
         notes = [f"{data['map']}: {note}" for note in lane_map.notes]
+        sheet_of: dict[int, str] = {}  # by the job's number
         for sheet in filter(None, [str(_file(document, "orders")) if "orders" in data else "", extras.orders]):
             more, remarks = read_orders(
                 Path(sheet), [*machines, *{own.group: None for own in rules.values() if own.group}]
             )
             if twice := {job.id for job in jobs} & {job.id for job in more}:
                 raise InputError(f"there already is a job {min(twice)!r}", ("job",), str(sheet))
+            sheet_of |= dict.fromkeys(range(len(jobs), len(jobs) + len(more)), sheet)
             jobs, notes = jobs + more, notes + remarks
         link, has_batteries = _link(Link(), data), any(each.battery for each in models.values())
         chargers = _chargers(data.get("chargers", lane_map.chargers if has_batteries else ()) or ())
@@ -81,7 +83,7 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
             vehicle_models={name: own for name, own in models.items() if name != DEFAULT_MODEL},
             charger_access={node: access for node, access in chargers if access},
         )
-        shop = replace(shop, jobs=tuple(map(shop.spelt_out, jobs)))
+        shop = _with_jobs(shop, jobs, sheet_of)
         return _with_docks_open(shop, str(data["map"])) if is_foreign(map_document) else shop
 
 
@@ -121,6 +123,17 @@ def _model_names(data: Any) -> tuple[str, ...]:
     """Empty for a shop that names no models, so that a map's vehicle types never limit its lanes."""
     named = tuple(data.get("vehicle_models", ()))
     return (*named, DEFAULT_MODEL) if named and "vehicle_model" in data else named
+
+
+def _with_jobs(shop: Shop, jobs: list[Job], sheet_of: dict[int, str]) -> Shop:
+    """A fault in an order is blamed on the sheet that it came from."""
+    try:
+        return replace(shop, jobs=tuple(map(shop.spelt_out, jobs)))
+    except InputError as error:
+        match error.path:
+            case ("jobs", int(number), *keys) if number in sheet_of:
+                raise InputError(error.cause, (jobs[number].id, *keys), sheet_of[number]) from None
+        raise
 
 
 def _with_docks_open(shop: Shop, map_name: str) -> Shop:

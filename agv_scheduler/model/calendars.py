@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import count, takewhile
 
+from agv_scheduler.model.clock import SECONDS_PER_DAY as SECONDS_PER_DAY
 from agv_scheduler.model.clock import Clock
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 MINUTES_PER_DAY = 1440
-SECONDS_PER_DAY = 86_400
 
 Span = tuple[float, float]
 

@@ -1,14 +1,17 @@
 """Dates as seconds of a run, and back."""
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from itertools import pairwise
 from zoneinfo import ZoneInfo, available_timezones
 
 from agv_scheduler.model.errors import InputError, KeyPath, unknown
 
 Moment = float | str  # seconds from the start of the run, or a date
 
+SECONDS_PER_DAY = 86_400
 A_MONDAY = date(2001, 1, 1)  # A run without a date begins at its midnight.
 WALL_CLOCK = 1e9  # A ROS time above this is Unix time, and one below it is simulated.
 LOCAL_ZONE = "local"  # the computer's own
@@ -16,10 +19,10 @@ LOCAL_ZONE = "local"  # the computer's own
 _DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ T](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(Z|[-+]\d\d:?\d\d)?)?", re.ASCII)
 
 
-def parse_date(text: str, path: KeyPath = ()) -> datetime:
+def parse_date(text: str, path: KeyPath = (), wanted: str = "seconds, or a date") -> datetime:
     """It has no zone unless the text gives an offset. A day alone means its first second."""
     if not (match := _DATE.fullmatch(text.strip())):
-        raise InputError(f"expected seconds, or a date as in 2027-01-11 06:00; found {text!r:.40}", path)
+        raise InputError(f"expected {wanted} as in 2027-01-11 06:00; found {text!r:.40}", path)
     year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
     try:
         zone = datetime.strptime(match[7], "%z").tzinfo if match[7] else None
@@ -85,10 +88,30 @@ class Clock:
         return utc.astimezone(self._tzinfo).isoformat()
 
     def show(self, seconds: float) -> str:
-        """For people: a date and a time of day, or else seconds."""
+        """For people: a date and a time of day, or else seconds. An hour that comes twice gets its offset."""
         if self.origin is None or abs(seconds) > 1e10:
             return f"{seconds:.0f} s"
-        return f"{self.local_time(round(seconds)):%Y-%m-%d %H:%M:%S}"
+        shown = self.local_time(round(seconds))
+        first, second = (shown.replace(tzinfo=self._tzinfo, fold=fold).timestamp() for fold in (0, 1))
+        offset = "" if first == second else f" {str(self.iso(round(seconds)))[19:]}"
+        return f"{shown:%Y-%m-%d %H:%M:%S}{offset}"
+
+    def settings(self, since: float, until: float) -> list[tuple[float, float]]:
+        """How the wall clock is set from `since` on, and from each change of it up to `until`.
+
+        Each is a time of the run, and what to add to later ones to get the seconds since the wall clock showed 1970.
+        """
+
+        def lead(stamp: int) -> float:
+            return self._local(stamp).replace(tzinfo=timezone.utc).timestamp() - stamp
+
+        first, last = int(self._origin + since), int(self._origin + until) + 1
+        found = [(since, self._origin + lead(first))]
+        for start, end in pairwise([*range(first, last, SECONDS_PER_DAY), last]):
+            if lead(start) != lead(end):
+                change = start + bisect_left(range(start, end), True, key=lambda stamp: lead(stamp) == lead(end))
+                found.append((change - self._origin, self._origin + lead(end)))
+        return found
 
     @property
     def _origin(self) -> float:

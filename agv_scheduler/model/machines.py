@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from agv_scheduler.model import limits
 from agv_scheduler.model.calendars import ALWAYS, Calendar, WorkingHours
 from agv_scheduler.model.clock import Clock, Moment
 from agv_scheduler.model.errors import InputError, KeyPath
@@ -51,4 +52,9 @@ class MachineRules:
             closed.append((clock.seconds(start, (*place, "from")), clock.seconds(end, (*place, "to"))))
             if closed[-1][1] <= closed[-1][0]:
                 raise InputError("it must end after it begins", (*place, "to"))
+            if closed[-1][1] - closed[-1][0] > limits.TIME_AHEAD:
+                raise InputError("it lasts over three years; remove the machine instead", (*place, "to"))
+            if not isinstance(start, str) and start > limits.TIME_AHEAD:
+                cause = f"{start:.0f} looks like wall-clock time; give a date, or seconds from the start of the run"
+                raise InputError(cause, (*place, "from"))
         return WorkingHours(self.calendar, clock, closed) if self.calendar or closed else ALWAYS

@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
-from agv_scheduler.formats.events import encode_event, parse_event
+from agv_scheduler.formats.events import dates_as_text, encode_event, parse_event
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.errors import InputError
@@ -55,8 +55,11 @@ class FleetClient:
         rclpy.try_shutdown(context=self._context)
 
     def send(self, type: str, /, **fields: Any) -> EventResult:
-        """Send an event, and repeat it until it is answered. Give an `id` to make your own repeats safe too."""
-        event = parse_event({"id": uuid.uuid4().hex, **fields, "type": type}, ())
+        """Send an event, and repeat it until it is answered. Give an `id` to make your own repeats safe too.
+
+        A time may be a `datetime`. One without a zone is in the plant's.
+        """
+        event = parse_event({"id": uuid.uuid4().hex, **dates_as_text(fields), "type": type}, ())
         deadline, text = time.monotonic() + self._timeout, encode_event(event)
         self._spin_until(lambda: self._node.count_publishers(self._results.topic_name), deadline)
         self._spin_until(self._events.get_subscription_count, deadline)

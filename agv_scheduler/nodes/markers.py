@@ -1,6 +1,9 @@
 """The floor as RViz markers."""
 
-from geometry_msgs.msg import Point, Vector3
+import math
+from itertools import pairwise
+
+from geometry_msgs.msg import Point, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -27,8 +30,19 @@ def floor_markers(shop: Shop, state: PlantState, frame: str) -> MarkerArray:
     lanes = add("lanes", Marker.LINE_LIST, (0.0, 0.0, 0.0), (0.08, 0.0, 0.0), GREY)
     for number, lane in enumerate(shop.lane_map.lanes):
         red, green, blue = RED if number in state.closed_lanes else GREY
-        lanes.points += [Point(x=nodes[end][0], y=nodes[end][1]) for end in (lane.start, lane.end)]
-        lanes.colors += [ColorRGBA(r=red, g=green, b=blue, a=1.0)] * 2
+        ends = [Point(x=float(x), y=float(y)) for leg in pairwise(shop.lane_map.corners(lane)) for x, y in leg]
+        lanes.points += ends
+        lanes.colors += [ColorRGBA(r=red, g=green, b=blue, a=1.0)] * len(ends)
+    taken = state.places_taken()
+    for dock, places in shop.places.items():
+        count = add(
+            "docks",
+            Marker.TEXT_VIEW_FACING,
+            (*nodes[dock], 1.9),
+            (0.0, 0.0, 0.4),
+            ORANGE if taken[dock] >= places else WHITE,
+        )
+        count.text = f"{taken[dock]}/{places}"
     for name, machine in state.machines.items():
         colour = RED if machine.report.down else GREEN if machine.report.phase == "running" else GREY
         add("machines", Marker.CUBE, (*nodes[shop.machines[name]], 0.0), (1.2 * width, 1.2 * width, 0.02), colour)
@@ -36,7 +50,19 @@ def floor_markers(shop: Shop, state: PlantState, frame: str) -> MarkerArray:
     for name, vehicle in state.vehicles.items():
         if pose := vehicle.pose:
             colour = RED if vehicle.report.fault else ORANGE if vehicle.report.load else BLUE
-            add("vehicles", Marker.CYLINDER, (pose.x, pose.y, 0.15), (width, width, 0.3), colour)
+            model = shop.models.get(vehicle.model, shop.vehicle_model)
+            if box := model.rectangle:
+                x, y = pose.x + box.offset * math.cos(pose.heading), pose.y + box.offset * math.sin(pose.heading)
+                body = add("vehicles", Marker.CUBE, (x, y, 0.15), (box.length, box.width, 0.3), colour)
+                body.pose.orientation = Quaternion(z=math.sin(pose.heading / 2), w=math.cos(pose.heading / 2))
+            else:
+                add(
+                    "vehicles",
+                    Marker.CYLINDER,
+                    (pose.x, pose.y, 0.15),
+                    (2 * model.radius, 2 * model.radius, 0.3),
+                    colour,
+                )
             label = name if vehicle.charge is None else f"{name} {vehicle.charge:.0%}"
             add("labels", Marker.TEXT_VIEW_FACING, (pose.x, pose.y, 0.8), (0.0, 0.0, 0.4), WHITE).text = label
     return MarkerArray(markers=markers)

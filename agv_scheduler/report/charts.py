@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.patches import Patch
 
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.lane_map import LaneMap
-from agv_scheduler.report.gantt import figure_saved_to
+from agv_scheduler.report.gantt import figure_saved_to, show_time_of_day
 from agv_scheduler.runs.routed_plan import Window
 from agv_scheduler.solvers.front import TradeOff
 
@@ -26,7 +27,7 @@ def save_front(front: Sequence[TradeOff], chosen: TradeOff, path: Path) -> None:
         figure.suptitle(f"{len(front)} plans that no other beats in all three; the chosen one is circled")
 
 
-def save_windows(windows: Iterable[Window], lane_map: LaneMap, path: Path) -> None:
+def save_windows(windows: Iterable[Window], lane_map: LaneMap, path: Path, clock: Clock | None = None) -> None:
     listed = list(windows)
     lanes = {lane: row for row, lane in enumerate(sorted({window.lane for window in listed}))}
     colours = {name: f"C{number % 10}" for number, name in enumerate(dict.fromkeys(w.vehicle for w in listed))}
@@ -38,6 +39,7 @@ def save_windows(windows: Iterable[Window], lane_map: LaneMap, path: Path) -> No
             axes.broken_barh(spans, (row - 0.38, 0.76), facecolors=[colours[w.vehicle] for w in own], alpha=0.8)
         axes.set_yticks(range(len(lanes)), [f"{lane_map.lanes[n].start} - {lane_map.lanes[n].end}" for n in lanes])
         axes.set(xlabel="seconds", ylim=(len(lanes), -1), xlim=(0, None))
+        show_time_of_day(axes, clock)
         axes.set_title("Time windows on each lane; a long lane can hold several vehicles", loc="left")
         keys = [Patch(color=colour, label=name) for name, colour in colours.items()]
         axes.legend(handles=keys[:20], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -1,10 +1,11 @@
 """The six measures of Li et al., and their verdict on the bottleneck, for a planned or an executed schedule."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
+from agv_scheduler.model.calendars import ALWAYS, WorkingHours
 from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, Schedule, Transport
 
@@ -41,7 +42,7 @@ class SixMeasures:
 class Bottleneck:
     """The intensities of Eq. 17 and 18: the work of the busiest machine, and of an average vehicle.
 
-    A vehicle's work includes its empty drives and its charges, which the paper leaves out.
+    A vehicle's work includes its empty drives and its charges, and a machine's its set-ups; the paper leaves those out.
     """
 
     machine: str
@@ -60,20 +61,33 @@ class Bottleneck:
         work = (
             f"the busiest machine, {self.machine}, works for {self.machines:.0f}, and a vehicle for {self.vehicles:.0f}"
         )
+        if self.vehicles and not self.machine:
+            return f"vehicles: no machine has work, and a vehicle works for {self.vehicles:.0f}"
         return f"{self.verdict}: {work}" if self.machine else "none, since nothing was done"
 
 
 def assess(
-    schedule: Schedule, releases: Mapping[str, float], machines: int, vehicles: int, approach: Approach
+    schedule: Schedule,
+    releases: Mapping[str, float],
+    machines: int,
+    vehicles: int,
+    approach: Approach,
+    hours: Mapping[str, WorkingHours] | None = None,
 ) -> tuple[SixMeasures, Bottleneck]:
+    """In the breaks of its `hours`, a machine neither works nor waits."""
+    hours = hours or {}
     span, vehicles = max(schedule.makespan, 1e-9), max(1, vehicles)
     for_machines, for_vehicles, jobs = _job_waits(schedule, releases)
-    work, last_end = Counter[str](), dict[str, float]()
+    work, last_end = defaultdict[str, float](float), dict[str, float]()
     for op in schedule.operations:
-        work[op.machine] += op.end - op.start  # type: ignore[assignment]
+        work[op.machine] += op.duration
         last_end[op.machine] = max(op.end, last_end.get(op.machine, 0.0))
+    for set_up in schedule.setups:
+        work[set_up.machine] += hours.get(set_up.machine, ALWAYS).worked(set_up.start, set_up.end)
+        last_end[set_up.machine] = max(set_up.end, last_end.get(set_up.machine, 0.0))
     waited, driven = _vehicle_times(schedule, approach)
-    machine_waits = sum(last_end.values()) - sum(work.values())
+    open_for = sum(hours.get(machine, ALWAYS).worked(0.0, end) for machine, end in last_end.items())
+    machine_waits = max(0.0, open_for - sum(work.values()))
     means = for_machines / jobs, machine_waits / max(1, machines), for_vehicles / jobs, waited / vehicles
     six = SixMeasures(schedule.makespan, len(schedule.charges) / vehicles, *(100 * mean / span for mean in means))
     busiest, most = max(work.items(), key=lambda pair: pair[1], default=("", 0.0))
@@ -83,10 +97,11 @@ def assess(
 
 def assess_plan(problem: Problem, schedule: Schedule) -> tuple[SixMeasures, Bottleneck]:
     def approach(vehicle: str, origin: str | None, target: str) -> float:
-        return problem.time_between(origin or problem.vehicles[vehicle].place, target)
+        return problem.drive_time(vehicle, origin or problem.vehicles[vehicle].place, target)
 
     releases = {job.id: job.ready_at for job in problem.jobs}
-    return assess(schedule, releases, len(problem.machines), len(problem.vehicles), approach)
+    hours = {name: machine.hours for name, machine in problem.machines.items()}
+    return assess(schedule, releases, len(problem.machines), len(problem.vehicles), approach, hours)
 
 
 def travel_ratio(schedule: Schedule) -> float:
@@ -94,7 +109,7 @@ def travel_ratio(schedule: Schedule) -> float:
     transports = sum(transport.dropoff - transport.pickup for transport in schedule.transports) / max(
         1, len(schedule.transports)
     )
-    work = sum(op.end - op.start for op in schedule.operations) / max(1, len(schedule.operations))
+    work = sum(op.duration for op in schedule.operations) / max(1, len(schedule.operations))
     return transports / work if work else 0.0
 
 

@@ -2,21 +2,26 @@
 
 import statistics
 
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.report.measures import Bottleneck, SixMeasures, assess
 from agv_scheduler.runs.history import History
 from agv_scheduler.runs.run_watch import RunWatch
+from agv_scheduler.runs.status import open_jobs
 from agv_scheduler.sim.plant import Measures
 from agv_scheduler.traffic.site import Site
 
 
-def assess_run(site: Site, history: History, vehicles: int) -> tuple[SixMeasures, Bottleneck]:
+def assess_run(
+    site: Site, history: History, vehicles: int, clock: Clock | None = None
+) -> tuple[SixMeasures, Bottleneck]:
     """Empty drives count at their free-flow time, so time lost in traffic counts as waiting."""
     shop = site.shop
 
     def approach(_: str, origin: str | None, target: str) -> float:
         return site.time_between(origin, target) if origin in shop.stations and target in shop.stations else 0.0
 
-    return assess(history.executed(), history.releases, len(shop.machines), vehicles, approach)
+    hours = shop.working_hours(clock or shop.clock)
+    return assess(history.executed(), history.releases, len(shop.machines), vehicles, approach, hours)
 
 
 def summary_rows(site: Site, watch: RunWatch, measures: Measures | None) -> dict[str, str]:
@@ -26,9 +31,17 @@ def summary_rows(site: Site, watch: RunWatch, measures: Measures | None) -> dict
     tally = state.tally
     remarks = "".join(f", {n} {word}" for n, word in ((tally.late, "late"), (tally.cancelled, "cancelled")) if n)
     rows = {
-        "jobs done": f"{tally.done} of {tally.done + len(state.jobs)}{remarks}",
+        "jobs done": f"{tally.done} of {tally.done + len(open_jobs(state))}{remarks}",
         "exit time": f"{tally.exit_time:.1f} s",
     }
+    if state.clock.origin is not None and tally.done:
+        rows["exit time"] += f", at {state.clock.show(tally.exit_time)}"
+    if set_ups := watch.history.executed().setups:
+        hours = shop.working_hours(state.clock)
+        seconds = sum(hours[each.machine].worked(each.start, each.end) for each in set_ups)
+        rows["set-ups"] = f"{len(set_ups)}, {seconds:.0f} s in all"
+    if shop.stores:
+        rows["trips to a store"] = str(sum(transport.to_store for transport in watch.history.executed().transports))
     if shop.delivery:
         rows["material calls"] = (
             f"{tally.calls_served} served, {tally.calls_late} of them late; {len(state.calls)} open"
@@ -44,5 +57,5 @@ def summary_rows(site: Site, watch: RunWatch, measures: Measures | None) -> dict
         rows["closest approach"] = f"{measures.closest:.2f} m between centres; contact is at {contact:.2f} m"
     if measures and shop.vehicle_model.battery:
         rows["charges"] = f"{measures.charges}; lowest battery {measures.lowest_charge:.0%}"
-    six, bottleneck = assess_run(site, watch.history, len(state.vehicles))
+    six, bottleneck = assess_run(site, watch.history, len(state.vehicles), state.clock)
     return rows | {"measures": str(six), "bottleneck": str(bottleneck)}

@@ -22,7 +22,7 @@ class RunWatch:
     def __init__(
         self, shop: Shop, script: Sequence[Event], grace: float = BLOCKED_GRACE, with_frames: bool = False
     ) -> None:
-        self.history = History(shop.vehicle_model.handling_time, with_frames)
+        self.history = History(shop.vehicle_model.handling_time, with_frames, shop)
         self.state: PlantState | None = None
         self.reasons: Counter[str] = Counter()
         self.replans = 0

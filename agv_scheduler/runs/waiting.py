@@ -28,5 +28,5 @@ def _for_job(name: str, state: PlantState) -> str:
     if job.machine or job.vehicle:
         return f"its next load, {name}, is still on {job.machine or job.vehicle}"
     if job.release > state.time:
-        return f"its next load, {name}, is released at {job.release:.0f} s"
+        return f"its next load, {name}, is released at {state.clock.show(job.release)}"
     return f"its next load, {name}, is at {job.node} and not ready"

@@ -12,7 +12,7 @@ from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import PlantState
 from agv_scheduler.runs.history import History
 from agv_scheduler.runs.status import fleet_status
-from agv_scheduler.web.page_data import bars, outage_bars
+from agv_scheduler.web.page_data import bars, break_bars, clock_data, outage_bars
 
 PAST, FUTURE = 200.0, 500.0  # seconds of the Gantt chart
 STALE = 3.0  # wall seconds
@@ -22,7 +22,8 @@ class FleetView:
     """Routes are kept as text until a page wants them."""
 
     def __init__(self, shop: Shop) -> None:
-        self._history = History(shop.vehicle_model.handling_time)
+        self._shop = shop
+        self._history = History(shop.vehicle_model.handling_time, shop=shop)
         self.state: PlantState | None = None
         self._traffic, self._schedule = TrafficOutlook({}), LiveSchedule(0.0)
         self._heard = {"monitor": -math.inf, "router": -math.inf}
@@ -66,10 +67,21 @@ class FleetView:
             vehicle |= {"heading": view.pose.heading if view.pose else 0.0, "paused": view.paused}
             vehicle["released"] = [corner[1:] for corner in ahead if corner[0] <= released]
             vehicle["planned"] = [corner[1:] for corner in ahead if corner[0] > released]
+        time, clock = self.state.time, self.state.clock
+        hours = self._shop.working_hours(clock)
+        for name, machine in status["machines"].items():
+            opens = hours[name].next_open(time)
+            machine["break_until"] = opens if opens > time else None
+        horizon = max(time + FUTURE, self._schedule.makespan, *(own.next_open(time) for own in hours.values()))
+        status["clock"] = clock_data(clock, time - PAST, horizon)
+        for key in ("places_taken", "to_clear"):
+            status[key] = list(status[key].items())
         for key in ("vehicles", "machines", "jobs", "calls", "cancelled_jobs"):
             status[key] = [{"name": name, **own} for name, own in status[key].items()]
         status |= {"silent": silent, "closed": self.state.closed_lanes, "late": self.state.tally.late}
-        return status | {"gantt": self._gantt(self.state.time)} if with_gantt else status
+        if with_gantt:
+            status["gantt"] = self._gantt(time) + break_bars(hours, max(0.0, time - PAST), time + FUTURE)
+        return status
 
     def _gantt(self, now: float) -> list[Any]:
         done = bars(self._history.executed(), since=now - PAST)

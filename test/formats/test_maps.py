@@ -48,7 +48,7 @@ def lif(*layouts):
 def test_opentcs_keeps_directions_speeds_and_places_and_says_what_it_left_out(tmp_path):
     lane_map = read(tmp_path, "plant.xml", OPENTCS)
     assert lane_map.nodes == {"A": (0, 0), "B": (4, 0), "C": (4, 3)}
-    assert lane_map.lanes == (Lane("A", "B", False, 0.5), Lane("B", "C", True, 1.0))
+    assert lane_map.lanes == (Lane("B", "A", False, 0.5, reverse=True), Lane("B", "C", True, 1.0))
     assert (lane_map.parking, lane_map.chargers, lane_map.stations) == (("A",), ("B",), {"Saw 1": "C"})
     assert "left out locked paths: 1" in lane_map.notes
 

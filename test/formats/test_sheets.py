@@ -109,8 +109,8 @@ def test_a_workbook_gives_the_same_orders_from_the_sheet_that_has_them(tmp_path)
     assert read_orders(workbook(tmp_path, [ROWS[0], [7, 1, "M2", 5]]), MACHINES)[0][0].id == "7"
     with pytest.raises(InputError, match="several sheets"):
         read_orders(workbook(tmp_path, rows, rows), MACHINES)
-    with pytest.raises(InputError, match=r"\]:2: due: found the date"):
-        read_orders(workbook(tmp_path, [ROWS[0], ["A", 1, "M2", 5, datetime.date(2026, 1, 2)]]), MACHINES)
+    with pytest.raises(InputError, match=r"\]:2: time: found the date"):
+        read_orders(workbook(tmp_path, [ROWS[0], ["A", 1, "M2", datetime.date(2026, 1, 2), 5]]), MACHINES)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import re
 import shutil
 import signal
 from contextlib import closing, suppress
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -16,10 +17,15 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import WebSocketClosedError, websocket_connect
 
 from agv_scheduler.model.errors import InputError
+from agv_scheduler.report.summary import summary_rows
 from agv_scheduler.web.address import Address
+from agv_scheduler.web.html_report import save_report
+from agv_scheduler.web.page_data import floor_data
 from agv_scheduler.web.server import Server
+from agv_scheduler.web.view import FleetView
 from ros_support import children, fleet, read_until
-from support import command, event, need, small_plant
+from support import command, event, need, site_of, small_plant
+from whole_plant import story, watched, whole_plant
 
 HOSTILE = '</script><img src=x onerror="window.hit=1">'
 TOKEN = "a-long-enough-secret"
@@ -36,7 +42,11 @@ def page():
     need(chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "install chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        opened, errors, requests = browser.new_page(viewport={"width": 1920, "height": 1080}), [], []
+        opened, errors, requests = (
+            browser.new_page(viewport={"width": 1920, "height": 1080}, timezone_id="Asia/Kolkata"),
+            [],
+            [],
+        )
         opened.on("pageerror", lambda error: errors.append(error))
         opened.on("request", lambda request: requests.append(request.url))
         opened.on("dialog", lambda dialog: dialog.accept())
@@ -186,3 +196,53 @@ def test_the_report_is_one_file_that_replays_the_run(page, tmp_path):
         control.click()
         expect(page.locator("#clock")).not_to_contain_text(re.compile("^0:0"))
         assert page.evaluate(f"document.getElementById('{canvas}').toDataURL()") != before
+
+
+@pytest.mark.browser
+def test_both_pages_show_a_whole_plant_by_its_own_clock(page, tmp_path):
+    site, events = site_of(whole_plant(), tmp_path), queue.Queue()
+    view, states = FleetView(site.shop), story(site.shop)
+
+    def show(*told):
+        for state in told:
+            view.on_state(state, 0.0)
+        view.on_heartbeat(0.0)
+        server.send({"fleet": view.snapshot(0.0, True)}, True)
+
+    def next_event():
+        event = json.loads(events.get(timeout=30))
+        server.send({"answer": {"id": event.pop("id"), "accepted": True}}, False)
+        return event
+
+    with closing(Server(Address("127.0.0.1", 0), floor_data(site.shop), events.put)) as server:
+        page.goto(f"http://127.0.0.1:{server.port}/")
+        expect(page.locator("#title")).to_have_text("shop")
+        show(*states[:3])
+        expect(page.locator("#time")).to_have_text("01:58:30")
+        expect(page.locator("#day")).to_have_text("Sun 2027-03-28 · Europe/Berlin")
+        expect(page.locator("#machines")).to_contain_text("set-up for A")
+        expect(page.locator("#docks span")).to_have_text(["1/1", "0/2"])
+        show(states[3], replace(states[3], time=70))
+        expect(page.locator("#machines")).to_contain_text("break until 03:00:00, with J1")
+        show(*states[4:])
+        expect(page.locator("#open")).to_have_text("1")
+        page.get_by_role("button", name="Cleared").click()
+        assert next_event() == {"type": "job_cleared", "job": "J2"}
+        show()
+        page.get_by_role("button", name="Add order").click()
+        for label, text in (("Name", "T2"), ("From, if", "m1"), ("To, if", "s1"), ("Due at", "2027-03-28T04:00")):
+            page.get_by_label(label).fill(text)
+        page.get_by_label("Carried by").select_option("fork")
+        page.get_by_role("button", name="Add", exact=True).click()
+        job = {"id": "T2", "operations": [], "from": "m1", "to": "s1", "due": "2027-03-28T04:00", "models": ["fork"]}
+        while (sent := next_event())["type"] == "job_cleared":  # The page repeats an event until it is answered.
+            pass
+        assert sent == {"type": "job_added", "job": job}
+
+    watch = watched(site.shop)
+    save_report(site, watch, summary_rows(site, watch, None), tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#clock")).to_have_text("Sun 2027-03-28 01:58:00 / 03:01:00")
+    expect(page.locator("#use span").first).to_have_text("42% + 13% set-up")
+    assert {bar[0] for bar in page.evaluate("run.actual")} == {"operation", "setup", "transport", "storing"}
+    assert page.evaluate(COLOURS, "docks") > 20

@@ -31,6 +31,11 @@ function receive(message) {
     view = new FloorView(byId("floor"), floor, { zoomable: true });
     document.title = byId("title").textContent = floor.name;
     byId("order-form").operations.placeholder = `${floor.machines[0]}: 20; ${floor.machines.at(-1)}: 25\n${floor.machines.at(-1)}: 14`;
+    for (const id of ["machine-panel", "operations-label", "family-label"]) byId(id).hidden = !floor.machines.length;
+    byId("dock-panel").hidden = !floor.limits.length;
+    byId("model-label").hidden = floor.models.length < 2;
+    byId("dock-list").replaceChildren(...floor.docks.map((name) => new Option(name)));
+    byId("order-form").model.replaceChildren(new Option("any vehicle", ""), ...floor.models.map(({ name }) => new Option(name, name)));
     fleet = null;
   } else if (message.answer) {
     awaited.get(message.answer.id)?.(message.answer);
@@ -102,21 +107,25 @@ function command(button, label, event, done, question = "") {
 
 function show() {
   const { vehicles, alarms } = fleet;
+  plantClock = fleet.clock;
   vehicles.forEach((vehicle, number) => {
     vehicle.colour = vehicleColour(number);
     vehicle.troubled = alarms.some((alarm) => alarm.subject === vehicle.name && alarm.is_error);
   });
   setText(byId("state"), fleet.paused ? "Paused" : "Running", fleet.paused ? "warn" : "good");
   setText(byId("time"), clockText(fleet.time));
+  setText(byId("day"), plantClock ? `${dayText(fleet.time)} · ${plantClock.zone}` : "run time");
+  byId("date-label").hidden = !plantClock;
   setText(byId("done"), fleet.jobs_done);
   setText(byId("open"), fleet.jobs.length);
   setText(byId("late"), fleet.late, fleet.late ? "warn" : "");
-  setText(byId("end"), fleet.jobs.length ? clockText(fleet.planned_end) : "-");
+  setText(byId("end"), fleet.jobs.length ? momentText(fleet.planned_end, fleet.time) : "-");
   setText(byId("busy"), `${vehicles.filter((each) => each.state === "busy").length} / ${vehicles.length}`);
   setText(byId("revision"), `plan ${fleet.revision}`);
   command(byId("pause"), fleet.paused ? "Resume fleet" : "Pause fleet", { type: fleet.paused ? "fleet_resumed" : "fleet_paused" }, fleet.paused ? "Resumed" : "Paused");
   showVehicles();
   showMachinesAndJobs();
+  showDocks();
   byId("no-alarms").hidden = alarms.length > 0;
   syncList(byId("alarms"), alarms, (alarm) => `${alarm.subject} ${alarm.code} ${alarm.cause}`, () => [element("span"), element("small")], (row, alarm, cause, advice) => {
     row.className = alarm.is_error ? "bad" : "warn";
@@ -141,19 +150,40 @@ function showVehicles() {
     setText(percent, vehicle.charge === null ? "" : `${charge}%`, "quiet");
     if (vehicle.paused) command(pause, "Resume", event("vehicle_resumed"), `${vehicle.name} resumes`);
     else command(pause, "Pause", event("vehicle_paused"), `${vehicle.name} is paused`);
-    if (vehicle.retired) command(out, "Put back", { ...event("vehicle_added"), node: floor.lanes[0].ends[0] }, `${vehicle.name} takes work again`);
+    if (vehicle.retired) command(out, "Put back", { ...event("vehicle_added"), model: vehicle.model, node: floor.lanes[0].ends[0] }, `${vehicle.name} takes work again`);
     else command(out, "Take out", event("vehicle_retired"), `${vehicle.name} delivers its load and parks`);
     const text = [vehicle.task, vehicle.waiting && `waits: ${vehicle.waiting}`].filter(Boolean).join(" · ") || "on its way to park";
     setText(detail, text, `detail ${vehicle.troubled ? "bad" : vehicle.waiting && vehicle.waits_for ? "warn" : "quiet"}`);
   });
 }
 
+function machineState({ state, setting_up: family, break_until: opens }) {
+  return state === "down" ? state : opens !== null ? "break" : family ? "setup" : state;
+}
+
+function showDocks() {
+  const taken = new Map(fleet.places_taken);
+  syncList(byId("docks"), floor.limits, (each) => each.name, () => [element("b"), element("span")], (row, dock, name, count) => {
+    setText(name, dock.name);
+    setText(count, `${taken.get(dock.name) ?? 0}/${dock.places}`, taken.get(dock.name) >= dock.places ? "warn" : "quiet");
+  });
+  syncList(byId("to-clear"), fleet.to_clear, ([job]) => job, () => [element("b"), element("span"), element("button")], (row, [job, dock], name, detail, button) => {
+    row.className = "row";
+    setText(name, job);
+    setText(detail, `cancelled, at ${dock}`, "quiet");
+    command(button, "Cleared", { type: "job_cleared", job }, `${job}'s place is free`, `Has ${job} been taken off ${dock}?`);
+  });
+}
+
 function showMachinesAndJobs() {
   const parts = () => [element("b"), element("span"), element("button")];
-  syncList(byId("machines"), fleet.machines, (each) => each.name, parts, (row, { name: machine, state, job }, name, detail, button) => {
+  syncList(byId("machines"), fleet.machines, (each) => each.name, parts, (row, own, name, detail, button) => {
+    const { name: machine, state, job } = own, doing = machineState(own);
     row.className = "row";
     setText(name, machine);
-    setText(detail, job ? `working on ${job}` : state, { running: "good", down: "bad", idle: "quiet" }[state]);
+    const text = doing === "break" ? `break until ${momentText(own.break_until, fleet.time)}${job && `, with ${job}`}`
+      : doing === "setup" ? `set-up for ${own.setting_up}` : job ? `working on ${job}` : state;
+    setText(detail, text, { running: "good", setup: "setup", down: "bad" }[doing] ?? "quiet");
     if (state === "down") command(button, "Put back", { type: "machine_up", machine }, `${machine} is back`);
     else command(button, "Take out", { type: "machine_down", machine }, `${machine} is out`, job && `${machine} is working on ${job}. Take it out?`);
   });
@@ -161,7 +191,7 @@ function showMachinesAndJobs() {
   syncList(byId("jobs"), fleet.jobs.slice(0, MOST_JOBS), (each) => each.name, parts, (row, job, name, detail, button) => {
     row.className = "row";
     setText(name, job.name);
-    setText(detail, `at ${job.place}, ${job.operations_done} done`, "quiet");
+    setText(detail, `at ${job.place}${floor.machines.length ? `, ${job.operations_done} done` : ""}`, "quiet");
     command(button, "Cancel", { type: "job_cancelled", job: job.name }, `${job.name} is cancelled`, `Cancel ${job.name}? That cannot be undone.`);
   });
 }
@@ -183,8 +213,8 @@ function animate() {
   if (!fleet?.vehicles) return;
   const share = isStale ? 1 : Math.min(1, (performance.now() - heardAt) / SNAPSHOT_PERIOD);
   const vehicles = fleet.vehicles.map((vehicle) => glide(earlier.get(vehicle.name), vehicle, share));
-  const machines = new Map(fleet.machines.map((each) => [each.name, each.state]));
-  view.draw({ vehicles, machines, closed: fleet.closed, calling: new Set(fleet.calls.map((call) => call.name)) });
+  const machines = new Map(fleet.machines.map((each) => [each.name, machineState(each)]));
+  view.draw({ vehicles, machines, closed: fleet.closed, taken: new Map(fleet.places_taken), calling: new Set(fleet.calls.map((call) => call.name)) });
 }
 
 function parseOperations(text) {
@@ -206,6 +236,11 @@ function onSubmit(id, handle) {
 onSubmit("order-form", async (form) => {
   try {
     const job = { id: form.job.value.trim(), operations: parseOperations(form.operations.value) };
+    for (const [key, field] of [["from", form.origin], ["to", form.destination], ["family", form.family], ["due", form.date]]) {
+      if (field.value.trim()) job[key] = field.value.trim();
+    }
+    if (form.model.value) job.models = [form.model.value];
+    if (form.due.value && form.date.value) throw new Error("Give the due time as a date or in seconds, not both");
     if (form.due.value) job.due = fleet.time + Number(form.due.value);
     if (form.priority.value) job.priority = Number(form.priority.value);
     const answer = await send({ type: "job_added", job }, `${job.id} is added`);

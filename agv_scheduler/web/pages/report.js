@@ -1,6 +1,7 @@
 // Fills the report from the data in it.
 
 const run = JSON.parse(byId("data").textContent);
+plantClock = run.clock;
 const colours = new Map(run.vehicles.map((name, number) => [name, vehicleColour(number)]));
 const rows = [...run.floor.machines.map((name) => ({ name, kind: "machine" })),
   ...run.vehicles.map((name) => ({ name, kind: "vehicle", colour: colours.get(name) }))];
@@ -15,12 +16,13 @@ function drawMoment() {
     const to = run.frames[last]?.[number], from = run.frames[first]?.[number] ?? to;
     const position = to && [0, 1].map((axis) => from[axis] + share * (to[axis] - from[axis]));
     const planned = run.frames.slice(last, last + 25).map((frame) => frame[number]).filter(Boolean);
-    return { name, position, planned, colour: colours.get(name), heading: to?.[2], load: to?.[4] };
+    return { name, position, planned, model: run.models[number], colour: colours.get(name), heading: to?.[2], load: to?.[4] };
   });
-  const states = { operation: "running", down: "down" };
-  const current = run.actual.filter(([kind, , start, end]) => states[kind] && start <= time && time < end);
-  replay.draw({ vehicles, machines: new Map(current.map(([kind, name]) => [name, states[kind]])) });
-  byId("clock").textContent = `${clockText(time)} / ${clockText(run.end)}`;
+  const states = { operation: "running", setup: "setup", break: "break", down: "down" };
+  const current = [...run.actual, ...run.breaks, ...run.fillings].filter(([, , start, end]) => start <= time && time < end);
+  const machines = new Map(current.filter(([kind]) => states[kind]).map(([kind, name]) => [name, states[kind]]));
+  replay.draw({ vehicles, machines, taken: new Map(current.filter(([kind]) => kind === "filling").map((bar) => [bar[1], bar[4]])) });
+  byId("clock").textContent = `${dayText(time)} ${clockText(time)} / ${momentText(run.end, time)}`.trim();
 }
 
 function play(now) {
@@ -49,8 +51,11 @@ function drawBatteries() {
 
 function drawCharts() {
   const scale = { from: 0, to: run.planned.reduce((end, bar) => Math.max(end, bar[3]), run.end), critical: byId("critical").checked };
-  drawGantt(byId("planned"), rows, run.planned, scale);
-  drawGantt(byId("actual"), rows, run.actual, scale);
+  drawGantt(byId("planned"), rows, [...run.planned, ...run.breaks], scale);
+  drawGantt(byId("actual"), rows, [...run.actual, ...run.breaks], scale);
+  const places = new Map(run.floor.limits.map((dock) => [dock.name, dock.places]));
+  const docks = run.floor.limits.map(({ name }) => ({ name, kind: "dock" }));
+  drawGantt(byId("docks"), docks, run.fillings, { from: 0, to: run.end, colourOf: (taken, dock) => (taken >= places.get(dock) ? INK.warn : INK.quiet) });
   const lanes = [...new Set(run.windows.map((bar) => bar[1]))].map((name) => ({ name, kind: "lane" }));
   drawGantt(byId("windows"), lanes, run.windows, { from: 0, to: run.end, colourOf: (name) => colours.get(name) });
   drawBatteries();
@@ -59,12 +64,15 @@ function drawCharts() {
 
 document.title = byId("title").textContent = `${run.floor.name}: report of a run`;
 for (const [label, text] of run.summary) byId("summary").append(element("dt", "", label), element("dd", "", text));
-for (const { name, kind } of rows) {
-  const own = run.actual.filter((bar) => bar[1] === name && bar[0] === (kind === "machine" ? "operation" : "transport"));
-  const share = own.reduce((sum, bar) => sum + bar[3] - bar[2], 0) / run.end, row = element("li", "row");
-  row.append(element("b", "", name), Object.assign(element("progress"), { value: share }), element("span", "quiet", `${Math.round(100 * share)}%`));
+for (const [name, share, setUps] of run.use) {
+  const row = element("li", "row"), percent = (part) => `${Math.round(100 * part)}%`;
+  const text = percent(share) + (setUps ? ` + ${percent(setUps)} set-up` : "");
+  row.append(element("b", "", name), Object.assign(element("progress"), { value: share }), element("span", "quiet", text));
   byId("use").append(row);
 }
+byId("use").classList.toggle("with-set-ups", run.use.some(([, , setUps]) => setUps));
+byId("zone").textContent = run.clock ? `from ${dayText(0)} ${clockText(0)}, ${run.clock.zone} time` : "";
+byId("dock-panel").hidden = !run.floor.limits.length;
 byId("battery-panel").hidden = !run.frames.some((frame) => frame.some((sample) => (sample?.[3] ?? 1) < 1));
 byId("moment").max = run.end;
 byId("moment").oninput = drawMoment;
