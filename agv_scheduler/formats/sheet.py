@@ -29,7 +29,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
-_LIKE_A_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}\b", re.ASCII)
+_LIKE_A_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}(?!\d)", re.ASCII)
 _INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\u200b\u200e\u200f\ufeff\x1a")  # odd spaces, and marks
 
 Columns = Mapping[str, Sequence[str]]  # each column's name, and the other headings that mean it

@@ -20,7 +20,7 @@ from agv_scheduler.report.critical_path import Task, critical_path, times_of
 CHARGE_STYLE: dict[str, Any] = {"facecolor": "#ffe680", "edgecolor": "#8a7400", "hatch": "////", "linewidth": 0.4}
 SET_UP_STYLE: dict[str, Any] = {"facecolor": "#5d6877", "edgecolor": "white", "linewidth": 0.4}
 BREAK_STYLE: dict[str, Any] = {"facecolor": "#eef0f3", "edgecolor": "#b8c0cc", "hatch": "\\\\\\", "linewidth": 0}
-STORE_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#222222", "hatch": "....", "linewidth": 0}
+STORE_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#555555", "hatch": "..", "linewidth": 0}
 CRITICAL_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "linewidth": 1.8}
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 TICK_STEPS = (1, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)  # seconds

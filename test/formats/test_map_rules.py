@@ -63,7 +63,7 @@ def test_a_spline_of_several_pieces_passes_through_its_known_points(tmp_path):
     points = [{"x": x, "y": y} for x, y in ((0, 0), (2, 2), (4, -2), (6, 0))]
     curve = {"trajectory": {"degree": 2, "knotVector": [0, 0, 0, 0.5, 1, 1, 1], "controlPoints": points}}
     lane_map = read(tmp_path, "a.lif", lif(("ab", curve)))
-    for known in ((1.75, 0.75), (3, 0), (4.25, -0.75)):
+    for known in ((1.75, 1), (3, 0), (4.25, -1)):
         assert strays(lane_map, lane_map.lanes[0], lambda _, known=known: known) < 0.025
 
 

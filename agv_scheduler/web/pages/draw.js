@@ -213,9 +213,19 @@ function drawTimeAxis(pen, x, from, to, top, bottom) {
       if (plantClock && (step >= 86400 || (day ?? dayText(Math.max(0, from))) !== dayText(time))) text = step >= 86400 ? dayText(time).slice(4) : `${dayText(time).slice(0, 3)} ${text}`;
       day = dayText(time);
       strokeLine(pen, [[x(time), top], [x(time), bottom]], INK.line, 1);
-      writeText(pen, text, x(time), AXIS_HEIGHT / 2, INK.quiet);
+      writeText(pen, text, Math.min(x(time), x(to) + 16 - pen.measureText(text).width / 2), AXIS_HEIGHT / 2, INK.quiet);
     }
   });
+}
+
+// Breaks are drawn over a bar, so its label goes where most of it is left.
+function longestPiece(start, end, pauses) {
+  let best = [start, start];
+  for (const [from, to] of [...(pauses || []).filter(([from, to]) => to > start && from < end), [end, end]]) {
+    if (from - start > best[1] - best[0]) best = [start, from];
+    start = to;
+  }
+  return best;
 }
 
 // A bar is [kind, resource, start, end, label, is critical]. A row is {name, kind}; machines and vehicles may share names.
@@ -229,6 +239,8 @@ function drawGantt(canvas, rows, bars, { from, to, now = null, critical = false,
   drawTimeAxis(pen, x, from, to, AXIS_HEIGHT, height);
   for (const row of rows) writeText(pen, row.name, left - 8, tops.get(`${row.kind} ${row.name}`) + rowHeight / 2, row.colour ?? INK.text, "right", left - 10);
   pen.font = "11px system-ui, sans-serif";
+  const pauses = new Map(rows.map(({ name }) => [name, []]));
+  for (const [kind, name, start, end] of bars) if (kind === "break") pauses.get(name).push([x(start), x(end)]);
   for (const [kind, name, start, end, label, isCritical] of bars) {
     const top = tops.get(`${rowKinds[kind]} ${name}`), length = Math.max(1, x(end) - x(start) - 1), inset = rowKinds[kind] === "vehicle" ? 3 : 1.5;
     if (top === undefined || end < from || start > to) continue;
@@ -241,8 +253,9 @@ function drawGantt(canvas, rows, bars, { from, to, now = null, critical = false,
       pen.fillRect(x(start), top + rowHeight - inset - 2, length, 2);
     }
     const texts = { charge: ["charge"], setup: [`set-up ${label}`, label], storing: [`${label} to store`, label] }[kind] ?? [String(label)];
-    const text = texts.find((each) => length > 6.5 * each.length + 3);
-    if (text) writeText(pen, text, x(start) + length / 2, top + rowHeight / 2 + 0.5, { setup: INK.text, break: INK.quiet }[kind] ?? "#0d1218");
+    const [first, last] = longestPiece(x(start), x(start) + length, (kind === "operation" || kind === "setup") && pauses.get(name));
+    const text = texts.find((each) => last - first > 6.5 * each.length + 3);
+    if (text) writeText(pen, text, (first + last) / 2, top + rowHeight / 2 + 0.5, { setup: INK.text, break: INK.quiet }[kind] ?? "#0d1218");
   }
   pen.globalAlpha = 1;
   if (now !== null) strokeLine(pen, [[x(now), AXIS_HEIGHT - 2], [x(now), height]], INK.text, 2);
