@@ -93,7 +93,7 @@ def shop_text(site: Site, map_file: str) -> str:
         "format: agv-shop/1",
         f"map: {_quoted(map_file)}  # or a LIF, Open-RMF, Nav2 or openTCS file as it is",
         "",
-        "# A key after `#` is optional: take the `# ` away to use it.",
+        "# A key after `#` is optional: take the `# ` away to use it, and from the keys that it names.",
         "# With a start, any time may be a date, and times are shown as dates.",
         "# start: 2027-01-11 06:00",
         "# timezone: Europe/Berlin",

@@ -33,6 +33,7 @@ ORDER_NAMES = ("job", "machine", "family", "from", "to", "models")  # the column
 CALL_COLUMNS = {"id": (), "x": (), "y": (), "call_time": (), "stock": (), "deadline": ()}
 STATION_CALL_COLUMNS = {"station": (), "call_time": ("at",), "stock": (), "deadline": ()}
 SCHEDULE_COLUMNS = ("kind", "job", "index", "resource", "from", "to", "start", "end")
+DAY_NUMBERS = 43_831, 55_153  # the years 2020 to 2050, as spreadsheets count days
 MOST_CALLS = 2000
 TOTAL_WORDS = ("total", "totals", "sum", "grand total", "summe", "gesamt")
 
@@ -69,7 +70,7 @@ def read_orders(path: Path, machines: Collection[str] | None) -> tuple[list[Job]
                 "job", f"the limit is {limits.OPEN_JOBS:,} jobs of {limits.OPERATIONS_PER_JOB:,} operations"
             )
         rows.append(row)
-    return [_job(rows, machines) for rows in grouped.values()], sheet.notes
+    return [_job(rows, machines) for rows in grouped.values()], sheet.notes + _day_numbers(sheet, "release", "due")
 
 
 def read_calls(path: Path) -> tuple[list[PlacedCall], list[str]]:
@@ -108,7 +109,7 @@ def read_station_calls(path: Path, stations: Collection[str] | None) -> tuple[li
             row.moment("deadline"),
         )
         for row in sheet.rows
-    ], sheet.notes
+    ], sheet.notes + _day_numbers(sheet, "call_time", "deadline")
 
 
 def sheet_kind(path: Path) -> str:
@@ -139,6 +140,17 @@ def write_schedule_csv(schedule: Schedule, path: Path, clock: Clock | None = Non
     header = [*SCHEDULE_COLUMNS, "family", "pause", "start_date", "end_date"]
     used = [place for place, name in enumerate(header) if name in SCHEDULE_COLUMNS or any(row[place] for row in rows)]
     write_csv(path, [header[place] for place in used], ([row[place] for place in used] for row in rows))
+
+
+def _day_numbers(sheet: Sheet, *columns: str) -> list[str]:
+    """Notes on columns that may be dates which have lost their format."""
+    notes = []
+    for column in columns:
+        given = [(row, time) for row in sheet.rows if isinstance(time := row.moment(column), float)]
+        if given and all(DAY_NUMBERS[0] < time / row.scales[column] < DAY_NUMBERS[1] for row, time in given):
+            doubt = "was read as a time from the start, but looks like a spreadsheet's number for a day"
+            notes.append(f"{given[0][0].origin}: {column} {doubt}; if it is, format the column as dates")
+    return notes
 
 
 def _order_sheet(path: Path) -> Sheet:

@@ -30,6 +30,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
 _LIKE_A_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}(?!\d)", re.ASCII)
+_YEAR_FIRST = re.compile(r"^(\d{4})[./](\d\d)[./](\d\d)", re.ASCII)
 _INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\u200b\u200e\u200f\ufeff\x1a")  # odd spaces, and marks
 
 Columns = Mapping[str, Sequence[str]]  # each column's name, and the other headings that mean it
@@ -68,7 +69,7 @@ class Row:
         if not (is_text_date or isinstance(value, datetime.date)):
             return self.optional(column)
         try:
-            return parse_date(str(value)).isoformat(" ")
+            return parse_date(_YEAR_FIRST.sub(r"\1-\2-\3", str(value))).isoformat(" ")
         except InputError as error:
             raise self.error(column, error.cause) from None
 

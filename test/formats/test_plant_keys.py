@@ -173,6 +173,12 @@ def test_a_fault_in_an_order_is_blamed_on_its_sheet(rows, expected, tmp_path):
         shop_of(whole_plant(), tmp_path, sheet(tmp_path, "job,machine,time,due,to\n" + rows))
 
 
+def test_a_year_may_come_first_with_slashes_and_a_bare_day_number_is_remarked(tmp_path):
+    (job,), (note,) = read_orders(sheet(tmp_path, "job,machine,time,release,due\nA,M1,5,2027/01/11,46400.5\n"), None)
+    assert (job.release_date, job.due) == ("2027-01-11 00:00:00", 46400.5)
+    assert "o.csv:2: due was read as a time from the start" in note
+
+
 def test_an_order_keeps_the_id_that_journals_hold():
     text = b"Job(id='A', operations=({'M1': 5.0},), release=0.0, due=9.0, priority=None)"
     assert order_id(Job("A", ({"M1": 5.0},), due=9.0)) == f"order-{hashlib.sha256(text).hexdigest()[:24]}"
