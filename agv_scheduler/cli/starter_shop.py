@@ -37,12 +37,15 @@ def starter_site(lane_map: LaneMap) -> Site:
     directed = directed_graph(lane_map)
     main, graph = main_part(directed), directed.to_undirected()
     by_degree = sorted((node for node in lane_map.nodes if node in main), key=lambda node: graph.degree[node])
-    spare = [node for node in by_degree if node not in lane_map.parking and node not in lane_map.chargers]
+    for_loads = replace(lane_map, lanes=tuple(lane for lane in lane_map.lanes if not lane.empty_only))
+    loaded = main_part(directed_graph(for_loads).subgraph(main))
+    open_to_loads = [node for node in by_degree if node in loaded]
+    spare = [node for node in open_to_loads if node not in lane_map.parking and node not in lane_map.chargers]
     stations = [node for node in dict.fromkeys(lane_map.stations.values()) if node in spare]
     best: Site | None = None
     for radius in RADII:
         for count in (MACHINES + 2, 3, 1):
-            docks = list(dict.fromkeys([*stations, *spare, *by_degree]))[:count]
+            docks = list(dict.fromkeys([*stations, *spare, *open_to_loads]))[:count]
             site = _with_parking(lane_map, docks, [n for n in (*lane_map.parking, *by_degree) if n in main], radius)
             if site and len(site.parking) >= 2:
                 return site
