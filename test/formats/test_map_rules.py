@@ -9,6 +9,7 @@ import yaml
 
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.maps.collector import Choice
+from agv_scheduler.formats.maps.curves import bends, bezier
 from agv_scheduler.formats.maps.files import map_text, open_map, parse_map
 from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.model.lane_map import Lane, distance_to_leg
@@ -57,6 +58,13 @@ def test_a_nurbs_circle_is_followed_closely_and_its_two_directions_are_one_lane(
     assert (
         strays(lane_map, lane, lambda t: (6 + 6 * math.sin(t * math.pi / 2), 6 - 6 * math.cos(t * math.pi / 2))) < 0.025
     )
+
+
+def test_a_tight_curve_gets_only_gentle_corners():
+    line = bezier([(0, 0), (0.3, 0), (0.3, 0.3)])
+    corners = [line[0], *bends(line[0], line[1:-1], line[-1]), line[-1]]
+    ways = [math.atan2(y2 - y1, x2 - x1) for (x1, y1), (x2, y2) in pairwise(corners)]
+    assert max(after - before for before, after in pairwise([0, *ways, math.pi / 2])) < 0.5
 
 
 def test_a_spline_of_several_pieces_passes_through_its_known_points(tmp_path):

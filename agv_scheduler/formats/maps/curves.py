@@ -8,6 +8,8 @@ from itertools import pairwise
 from agv_scheduler.model.lane_map import SHORTEST_LANE, distance_to_leg
 
 TOLERANCE = 0.02  # metres between a curve and its legs
+MOST_BULGE = 0.04  # of a leg's length, so that a tight curve too has only corners that need no stop
+FINEST = 0.002  # metres
 SAMPLES = 64  # for each piece of a curve, at least; the samples are thinned out afterwards
 MOST_SAMPLES = 20_000
 HIGHEST_DEGREE = 10
@@ -54,7 +56,7 @@ def bends(start: Point, line: Sequence[Point], end: Point) -> tuple[Point, ...]:
         first, last = stretches.pop()
         strays = ((distance_to_leg(points[n], points[first], points[last]), n) for n in range(first + 1, last))
         distance, farthest = max(strays, default=(0.0, 0))
-        if distance > TOLERANCE:
+        if distance > min(TOLERANCE, max(FINEST, MOST_BULGE * math.dist(points[first], points[last]))):
             kept.append(farthest)
             stretches += [(first, farthest), (farthest, last)]
     via = [start]

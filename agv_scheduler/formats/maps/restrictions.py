@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from agv_scheduler.model.lane_map import LaneMap
 
-STRAIGHT_ON = 0.05  # radians
+STRAIGHT_ON = 0.5  # radians: a corner that is taken without a turn on the spot
+FACING = 0.05  # radians
 
 
 def without_impossible_turns(lane_map: LaneMap, left_out: Counter[str]) -> LaneMap:
@@ -23,8 +24,8 @@ def without_impossible_turns(lane_map: LaneMap, left_out: Counter[str]) -> LaneM
             arrivals[end].append(_direction(*points[-2:]) + math.pi * backwards)
 
     def can_be_kept(node: str) -> bool:
-        faces_it = node not in lane_map.headings or _is_among(lane_map.headings[node], arrivals[node])
-        return faces_it and all(_is_among(angle, departures[node]) for angle in arrivals[node])
+        faces_it = node not in lane_map.headings or _is_among(lane_map.headings[node], arrivals[node], FACING)
+        return faces_it and all(_is_among(angle, departures[node], STRAIGHT_ON) for angle in arrivals[node])
 
     kept = tuple(filter(can_be_kept, lane_map.no_turn))
     left_out["bans on turning where the lanes or the heading need a turn"] += len(lane_map.no_turn) - len(kept)
@@ -49,5 +50,5 @@ def _direction(start: tuple[float, float], end: tuple[float, float]) -> float:
     return math.atan2(end[1] - start[1], end[0] - start[0])
 
 
-def _is_among(angle: float, others: Sequence[float]) -> bool:
-    return any(abs(math.remainder(angle - other, math.tau)) <= STRAIGHT_ON for other in others)
+def _is_among(angle: float, others: Sequence[float], within: float) -> bool:
+    return any(abs(math.remainder(angle - other, math.tau)) <= within for other in others)
