@@ -23,7 +23,7 @@ from agv_scheduler.solvers import SOLVERS
 from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.result import Result
 from agv_scheduler.solvers.solve import cores, solve
-from agv_scheduler.solvers.warm_up import warm_up
+from agv_scheduler.solvers.warm_up import warm_up_for
 from agv_scheduler.traffic.site import Site
 from agv_scheduler.traffic.warm_up import warm_up_traffic
 
@@ -53,7 +53,7 @@ class PlannerNode(FleetNode):
         with self.shop_document.blamed():
             site = Site(self.shop)
         self._planner = Planner(site, settings)
-        warm_up(self._solver)
+        warm_up_for(self.shop, self._solver)
         warm_up_rounds(self.shop, self._solver)
         warm_up_traffic(site)
         self.claim_role()

@@ -1,8 +1,11 @@
 """Turns each vehicle's next planned transport or charge into a booked route, and keeps it worth driving."""
 
+import math
+
 from agv_scheduler.fleet.router import rules
 from agv_scheduler.fleet.router.agenda import Agenda
 from agv_scheduler.fleet.router.charging import Charging
+from agv_scheduler.fleet.router.docks import Docks
 from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, UNPLANNED_LEVEL, Guards
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
@@ -34,23 +37,26 @@ class ErrandBooker:
         self._pathfinder, self._changes = Pathfinder(floor, guards), 0
         has_batteries = any(model.battery for model in site.shop.models.values())
         self.charging = Charging(site, floor, guards, self._pathfinder) if has_batteries else None
-        self._scene = Scene(site, floor, workshop, self.agenda, guards, PlantState(0.0, 0.0, {}, {}, {}))
+        self._docks = docks = Docks(site.shop, floor.vehicles, self.agenda)
+        self._scene = Scene(site, floor, workshop, self.agenda, guards, docks, PlantState(0.0, 0.0, {}, {}, {}))
 
     def follow(self, schedule: LiveSchedule) -> None:
         self._guide.follow(schedule.tours)
         self.agenda.follow(schedule)
+        self._docks.follow(schedule)
         self._scene.is_outdated = False
 
     def refresh_stops(self, state: PlantState) -> None:
         """Put the latest job and charge forecasts into the timetable."""
+        self._scene.state = state
+        self._docks.observe(state)
         for vehicle in self._floor.vehicles:
             if (errand := vehicle.errand) and vehicle.actions:
                 action = vehicle.actions[0]
                 if action.type == "charge" and (guard := self._guards.of(vehicle)):
                     self._timetable.step(vehicle.row, action.step)["dwell"] = guard.charge_time(vehicle, errand)
                 elif action.type == "pick" and not action.released and not errand.action:
-                    ready = self._workshop.readiness(action.job, errand.index, state)
-                    self._timetable.step(vehicle.row, action.step)["not_before"] = ready.time if ready else 0.0
+                    self._timetable.step(vehicle.row, action.step)["not_before"] = self._pick_time(vehicle, errand)
 
     def update(self, state: PlantState) -> None:
         """The emptiest vehicle comes first, so that it gets a free charger."""
@@ -83,11 +89,24 @@ class ErrandBooker:
 
     def _can_do(self, vehicle: RoutedVehicle, errand: Errand) -> bool:
         if vehicle.actions[0].type != "pick" or errand.action:
-            return True
+            return not self._docks.is_full(errand)
         job = self._scene.state.jobs.get(errand.job)
         if not job or job.done != errand.index or job.release > self._scene.state.time:
             return False
-        return job.lies_at(errand.origin) and not self._workshop.is_busy(errand.job)
+        is_ready = job.lies_at(errand.origin) and not self._workshop.is_busy(errand.job)
+        return is_ready and not self._docks.vacancy(vehicle, errand).wait
+
+    def _offer(self, vehicle: RoutedVehicle, errand: Errand) -> Offer | Wait:
+        """It is ready once both the job and a place at its target are. Until both are in sight, it is no offer."""
+        if not (ready := self._workshop.readiness(errand.job, errand.index, self._scene.state)):
+            return _job_is_under_way(errand)
+        time, wait = self._docks.vacancy(vehicle, errand)
+        if wait and time == math.inf:
+            return wait
+        return Offer(vehicle, errand, ready._replace(time=max(time, ready.time)) if wait else ready)
+
+    def _pick_time(self, vehicle: RoutedVehicle, errand: Errand) -> float:
+        return offer.ready.time if isinstance(offer := self._offer(vehicle, errand), Offer) else 0.0
 
     def _reason_to_give_up(self, vehicle: RoutedVehicle, errand: Errand) -> Wait | None:
         state = self._scene.state
@@ -100,9 +119,8 @@ class ErrandBooker:
             return None if is_next else Wait("tour_still_wants_it", "its tour has changed")
         if vehicle.picked:
             return first_objection(rules.TO_KEEP_LOADED, self._scene, Offer(vehicle, errand, Readiness("", 0.0)))
-        if not (ready := self._workshop.readiness(errand.job, errand.index, state)):
-            return _job_is_under_way(errand)
-        return first_objection(rules.TO_KEEP, self._scene, Offer(vehicle, errand, ready))
+        offer = self._offer(vehicle, errand)
+        return offer if isinstance(offer, Wait) else first_objection(rules.TO_KEEP, self._scene, offer)
 
     def _start_next(self, vehicle: RoutedVehicle, now: float) -> Wait | None:
         """Book the vehicle's next errand, or say what it waits for."""
@@ -119,8 +137,10 @@ class ErrandBooker:
         if vehicle.benched or not transport:
             return self._idle(vehicle, Wait("can_work", f"it is {vehicle.benched}") if vehicle.benched else NO_WORK)
         ready = self._workshop.readiness(transport.job, transport.index, state)
-        errand = Errand(transport.target, transport.job, transport.index, ready.node if ready else transport.origin)
-        if errand.origin not in self._site.shop.docks or errand.origin == errand.target:
+        origin = ready.node if ready else transport.origin
+        errand = Errand(transport.target, transport.job, transport.index, origin, to_store=transport.to_store)
+        is_next = transport is self.agenda.planned(transport.job, transport.index)
+        if origin not in self._site.point_of or origin == errand.target or not is_next:
             return self._idle(vehicle, _job_is_under_way(errand))
         goals = [self._site.point_of[errand.origin], self._site.point_of[errand.target]]
         if wait := self._pathfinder.way_is_open(vehicle, goals):
@@ -128,9 +148,8 @@ class ErrandBooker:
         wait = self._charge_first(vehicle, transport, errand, is_ready=bool(ready and ready.time <= now))
         if wait or vehicle.errand:
             return wait
-        if not ready:
-            return _job_is_under_way(errand)
-        offer = Offer(vehicle, errand, ready)
+        if isinstance(offer := self._offer(vehicle, errand), Wait):
+            return offer
         return first_objection(rules.TO_SET_OUT, self._scene, offer) or self._book_transport(offer, now)
 
     def _book_transport(self, offer: Offer, now: float) -> Wait | None:
@@ -208,8 +227,13 @@ class ErrandBooker:
     def _deliver(self, vehicle: RoutedVehicle, load: str, transport: Transport | None, now: float) -> Wait | None:
         """A load that the plan has no use for goes to the nearest dock, to free the vehicle."""
         job, wait = self._scene.state.jobs.get(load), None
-        for target in [transport.target] if transport else self._docks_to_unload_at(vehicle):
-            errand = Errand(target, load, job.done if job else 0, job.node if job else target)
+        for target in [transport.target] if transport else self._docks.to_unload_at(vehicle, self._site.point_of):
+            way = job.done if job else 0, job.node if job else target
+            errand = Errand(
+                target, load, *way, to_store=transport.to_store if transport else bool(self._site.shop.places)
+            )
+            if wait := self._docks.vacancy(vehicle, errand).wait:
+                continue
             wait = rules.plan_knows_the_obstacles(self._scene, Offer(vehicle, errand, Readiness("", now)))
             if not (wait := wait or self._book_drop(vehicle, errand, now)) or not wait.remedy:
                 return wait
@@ -217,13 +241,6 @@ class ErrandBooker:
                 self._pass_on(vehicle, errand, wait)
         why = f"it can reach no dock at which to put {load} down"
         return self._idle(vehicle, wait or Wait("dock_is_in_reach", why, remedy="Take it off and send job_recovered."))
-
-    def _docks_to_unload_at(self, vehicle: RoutedVehicle) -> list[str]:
-        """Never the sink, where the load would pass for finished, and none that the vehicle cannot return from."""
-        shop, point_of, start = self._site.shop, self._site.point_of, vehicle.point
-        docks = dict.fromkeys([shop.source, *shop.machines.values()])
-        safe = [dock for dock in docks if not vehicle.ways.resting().is_one_way(start, point_of[dock])]
-        return sorted(safe, key=lambda dock: vehicle.ways.time_between(start, [point_of[dock]], True))
 
     def _book_drop(self, vehicle: RoutedVehicle, errand: Errand, now: float) -> Wait | None:
         stops = self._stops(vehicle, errand)
@@ -267,8 +284,7 @@ class ErrandBooker:
         drop = Stop(target, dwell=vehicle.handling_time + errand.duration)
         if vehicle.view.report.load or errand.action:
             return [drop]
-        ready = self._workshop.readiness(errand.job, errand.index, self._scene.state)
-        return [Stop(self._site.point_of[errand.origin], ready.time if ready else 0.0, vehicle.handling_time), drop]
+        return [Stop(self._site.point_of[errand.origin], self._pick_time(vehicle, errand), vehicle.handling_time), drop]
 
 
 _BATTERY_REMEDY = "Open a closed lane, add a charger nearer to the work, or have the battery checked."

@@ -63,7 +63,7 @@ class Router:
         for operation in schedule.operations:
             require_known("machine", operation.machine, self._site.shop.machines, ("operations",))
         for transport in schedule.transports:
-            require_known("dock", transport.target, self._site.shop.docks, ("transports",))
+            require_known("dock", transport.target, self._site.point_of, ("transports",))
         stations = self._site.shop.delivery.stations if self._site.shop.delivery else {}
         for visit in (visit for tour in schedule.tours for visit in tour.visits):
             require_known("station", visit.station, stations, ("tours",))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from agv_scheduler.fleet.router.agenda import Agenda
+from agv_scheduler.fleet.router.docks import Docks
 from agv_scheduler.fleet.router.energy import NEARLY_FULL, Guards
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
@@ -30,6 +31,7 @@ class Scene:
     workshop: Workshop
     agenda: Agenda
     guards: Guards
+    docks: Docks
     state: PlantState
     is_outdated: bool = False
 
@@ -56,9 +58,10 @@ def first_objection(
 
 
 def target_is_working(scene: Scene, offer: Offer) -> Wait | None:
-    shop, target = scene.site.shop, offer.errand.target
-    there = shop.machines_at.get(target, ())
-    if there and target != shop.sink and all(scene.state.machines[name].report.down for name in there):
+    errand, target, job = offer.errand, offer.errand.target, scene.state.jobs.get(offer.errand.job)
+    feeds_a_machine = job and errand.index < job.operations and not (errand.to_store or job.is_cancelled)
+    there = scene.site.shop.machines_at.get(target, ())
+    if there and feeds_a_machine and all(scene.state.machines[name].report.down for name in there):
         return Wait("target_is_working", f"every machine at {target} is down")
     return None
 
@@ -84,7 +87,8 @@ def job_is_due(scene: Scene, offer: Offer) -> Wait | None:
         if by_parking > ready.time + EARLY_FROM_REST:
             return None
     job, until = offer.errand.job, scene.state.time + early - EARLY_FROM_REST
-    return Wait("job_is_due", f"its next load, {job}, will be ready at about {ready.time:.0f} s", job=job, until=until)
+    why = f"its next load, {job}, will be ready at about {scene.state.clock.show(ready.time)}"
+    return Wait("job_is_due", why, job=job, until=until)
 
 
 TO_SET_OUT = (job_is_due, target_is_working, plan_knows_the_obstacles)
@@ -138,7 +142,7 @@ def job_is_still_coming(scene: Scene, offer: Offer) -> Wait | None:
 def plan_still_wants_it(scene: Scene, offer: Offer) -> Wait | None:
     """Once the operation before it has begun, a booked transport is frozen."""
     errand, job = offer.errand, scene.state.jobs[offer.errand.job]
-    if job.done + bool(job.machine) == errand.index:
+    if job.done + bool(job.machine) == errand.index and not job.is_cancelled:
         return None
     planned = scene.agenda.next_for(offer.vehicle, scene.state)
     if planned and (planned.job, planned.index, planned.target) == (errand.job, errand.index, errand.target):
@@ -154,10 +158,19 @@ def battery_outlasts_the_wait(scene: Scene, offer: Offer) -> Wait | None:
 
 
 def load_has_a_use_there(scene: Scene, offer: Offer) -> Wait | None:
-    """A load turns away from a machine that is down only once the plan has another."""
-    planned = (wait := target_is_working(scene, offer)) and scene.agenda.planned(offer.errand.job, offer.errand.index)
-    return wait if planned and planned.target != offer.errand.target else None
+    """A load that is cancelled, or whose machine is down, turns away only once the plan has another target."""
+    errand, job = offer.errand, scene.state.jobs.get(offer.errand.job)
+    is_cancelled = job and job.is_cancelled
+    wait = Wait("load_is_wanted", f"{errand.job} is cancelled") if is_cancelled else target_is_working(scene, offer)
+    planned = wait and scene.agenda.planned(errand.job, errand.index)
+    return wait if planned and planned.target != errand.target else None
+
+
+def place_is_still_free(scene: Scene, offer: Offer) -> Wait | None:
+    """Only a job that someone has put there by hand can take it."""
+    errand = offer.errand
+    return Wait("place_is_still_free", f"{errand.target} is full") if scene.docks.is_full(errand) else None
 
 
 TO_KEEP = (job_is_still_coming, target_is_working, plan_still_wants_it, battery_outlasts_the_wait)
-TO_KEEP_LOADED = (load_has_a_use_there, battery_outlasts_the_wait)
+TO_KEEP_LOADED = (load_has_a_use_there, place_is_still_free, battery_outlasts_the_wait)
