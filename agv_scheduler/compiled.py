@@ -33,7 +33,21 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def inner_kernel(function: Function) -> Function:
+    """A `hot_kernel` that only other kernels can call. Without an entry for Python, it compiles far sooner."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def inner_inline_kernel(function: Function) -> Function:
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def pasted_kernel(function: Function) -> Function:
+    """Pasted into its caller's source. Each level of calls optimises all below it again, which this saves."""
+    return _compile(function, _nrt=False, inline="always")
+
+
+def _compile(function: Function, **options: bool | str) -> Function:
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)

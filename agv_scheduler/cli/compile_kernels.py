@@ -25,6 +25,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(1) as pool:
         solvers = pool.submit(_compile, sys.argv[1:2] == ["all"])
         warm_up_traffic(load_site(read_document(bundled("laboratory.yaml"))))
+        warm_up.warm_up(whole_plant=True)
         for name in ("iga", "hga", "ivndga") if sys.argv[1:2] == ["all"] else ():
             warm_up.warm_up(name)
         solvers.result()

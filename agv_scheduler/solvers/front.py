@@ -1,8 +1,10 @@
 """The plans that trade time, energy and cost against each other, and the choice among them."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from types import ModuleType
 
 import numpy as np
 
@@ -13,12 +15,20 @@ from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.model.shop import SECONDS_PER_HOUR
 from agv_scheduler.solvers import FRONT_MODULES
 from agv_scheduler.solvers.budget import Budget, Stop
+from agv_scheduler.solvers.core.arrays import Array, Plan
 from agv_scheduler.solvers.core.pareto import objectives, rates_of, thinned_front
-from agv_scheduler.solvers.method import Progress, Request
+from agv_scheduler.solvers.method import Progress, Request, Terms
+from agv_scheduler.solvers.plant import plans
+from agv_scheduler.solvers.plant.encoding import PlantEncoding
+from agv_scheduler.solvers.plant.front import objectives as plant_objectives
+from agv_scheduler.solvers.plant.front import sweep
+from agv_scheduler.solvers.plant.relaxation import relaxed
 from agv_scheduler.solvers.settings import settings_of
 from agv_scheduler.solvers.solve import encode, workers_for
 
 FRONT_SIZE = 50
+
+Candidate = tuple[Array, Callable[[], Schedule], float]  # its objectives, how to get its schedule, and its driving
 
 
 @dataclass(frozen=True)
@@ -44,19 +54,44 @@ def find_front(
     require_known("solver for a front", solver, FRONT_MODULES, ("solver",))
     if not (problem.costs.are_given and problem.jobs):
         raise InputError("a front needs jobs, and machines with a power, a cost or a waste_cost", ("machines",))
-    if problem.plant_features:
-        raise InputError(f"a front cannot express {', '.join(problem.plant_features)}; use `solve --weights`")
     method = importlib.import_module(f"{__package__}.{FRONT_MODULES[solver]}")
-    encoding, chosen = encode(replace(problem, weights=None)), settings_of(method, settings)
-    request = Request(encoding, Budget(stop), seed, workers_for(stop), None, 0.0, progress or (lambda *_: None), chosen)
-    timed = [(plan, totals) for plan in method.front(request) if not (totals := encoding.timed(plan)[0]).deficit]
-    if not timed:
+    problem, is_plant = replace(problem, weights=None), bool(problem.plant_features)
+    terms = Terms(Budget(stop), seed, workers_for(stop), None, 0.0, progress or (lambda *_: None))
+    request = Request(encode(relaxed(problem) if is_plant else problem), *terms, settings_of(method, settings))
+    found = (
+        _for_a_plant(problem, request, None if solver == "auto" else method) if is_plant else _plain(request, method)
+    )
+    if not found:
         raise NoPlanError("no plan was found that the batteries can serve")
-    rates = rates_of(encoding)
-    points = np.array([objectives(encoding.instance, plan, totals, rates) for plan, totals in timed])
+    kept = (found[number] for number in thinned_front(np.array([point for point, _, _ in found]), FRONT_SIZE))
+    return [_trade_off(problem, schedule(), tuple(point.tolist()), driving) for point, schedule, driving in kept]
+
+
+def _plain(request: Request, method: ModuleType) -> list[Candidate]:
+    encoding, rates = request.encoding, rates_of(request.encoding)
+
+    def schedule_of(plan: Plan) -> Schedule:
+        return encoding.decode(plan)[0]
+
     return [
-        _trade_off(problem, encoding.decode(timed[n][0])[0], tuple(points[n].tolist()), timed[n][1].driving)
-        for n in thinned_front(points, FRONT_SIZE)
+        (objectives(encoding.instance, plan, totals, rates), partial(schedule_of, plan), totals.driving)
+        for plan in method.front(request)
+        if not (totals := encoding.timed(plan)[0]).deficit
+    ]
+
+
+def _for_a_plant(problem: Problem, request: Request, method: ModuleType | None) -> list[Candidate]:
+    """A published `method` plans without what only a whole plant has, and its orders are then repaired."""
+    encoding, rates = PlantEncoding(problem), rates_of(request.encoding)
+    drafts = (
+        [request.encoding.decode(plan)[0] for plan in method.front(request)]
+        if method
+        else sweep(problem, request.terms)
+    )
+    return [
+        (plant_objectives(encoding, built, rates), partial(plans.schedule_of, encoding, built.plan), built.sums.driving)
+        for draft in drafts
+        if not (built := plans.following(encoding, draft)).sums.deficit
     ]
 
 
@@ -68,7 +103,7 @@ def choose(problem: Problem, front: Sequence[TradeOff], weights: Weights | None)
 
 def _trade_off(problem: Problem, schedule: Schedule, point: tuple[float, ...], driving: float) -> TradeOff:
     costs, carrying = problem.costs, sum(transport.dropoff - transport.pickup for transport in schedule.transports)
-    work = [(costs.machines[op.machine], op.end - op.start) for op in schedule.operations]
+    work = [(costs.machines[op.machine], op.duration) for op in schedule.operations]
     energy = sum(machine.power * time for machine, time in work) + costs.plant * schedule.makespan
     energy += costs.loaded * carrying + costs.empty * (driving - carrying)
     money = sum((machine.cost + machine.waste_cost) * time for machine, time in work)

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from agv_scheduler.model.costs import Weights
 from agv_scheduler.solvers.auto import cooling, search
 from agv_scheduler.solvers.auto.anneal import anneal
 from agv_scheduler.solvers.auto.walker import BEST_SCORE, DRIVING_COST, new_walker
 from agv_scheduler.solvers.budget import Budget, Stop
 from agv_scheduler.solvers.core.arrays import Array, Instance, Plan
-from agv_scheduler.solvers.core.pareto import objectives, pareto_ranks, rates_of
+from agv_scheduler.solvers.core.pareto import objectives, pareto_ranks, rates_of, weights_of_walk
 from agv_scheduler.solvers.core.random import random_state
 from agv_scheduler.solvers.method import Request
 
@@ -72,9 +71,7 @@ class _Sweep:
     def _price(self, walk: int) -> Instance:
         """Set the walker up for this walk's weights, and return the instance at those."""
         encoding, walker, turn = self._encoding, self._walker, walk * self._request.workers + self._worker
-        others = 0.3 * 200 ** (walk / (WALKS - 1))
-        energy = min(1.0, max(0.0, 1.4 * (turn * 0.618034 % 1) - 0.2))  # evenly spread, with both ends included
-        weights = Weights(1.0, others * energy, others * (1 - energy))
+        weights = weights_of_walk(walk / (WALKS - 1), turn)
         prices = encoding.problem.costs.prices(weights, len(encoding.problem.vehicles))
         by_resource = np.array([0.0, *(prices.machines.get(name, 0.0) for name in encoding.problem.machines)])
         by_resource = np.append(by_resource, np.full(len(encoding.resources) - len(by_resource), prices.carrying))

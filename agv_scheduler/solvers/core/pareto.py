@@ -24,6 +24,12 @@ class Rates(NamedTuple):
     empty: float
 
 
+def weights_of_walk(progress: float, turn: int) -> costs.Weights:
+    """Time weighs less as `progress` goes from 0 to 1. The turns spread the rest evenly over energy and cost."""
+    others, energy = 0.3 * 200**progress, min(1.0, max(0.0, 1.4 * (turn * 0.618034 % 1) - 0.2))
+    return costs.Weights(1.0, others * energy, others * (1 - energy))
+
+
 def rates_of(encoding: Encoding) -> Rates:
     given, choices = encoding.problem.costs, encoding.instance.choices
     table = np.zeros((len(encoding.resources), 3))

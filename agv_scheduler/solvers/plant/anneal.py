@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel
+from agv_scheduler.compiled import hot_kernel, inner_kernel, pasted_kernel
 from agv_scheduler.solvers.core.arrays import Array
 from agv_scheduler.solvers.core.random import below, exponential, geometric, uniform
 from agv_scheduler.solvers.core.timing import copy_records
@@ -56,8 +56,8 @@ class Chain(NamedTuple):
 
 def new_chain(plant: Plant, plan: Plan, rng: Array, driving_cost: float) -> Chain:
     room = 2 * len(plan.steps) + 8  # for two changes at once
-    draft = Draft(np.zeros(room, np.int32), np.zeros(room, np.int32), np.zeros(room, GENE), np.zeros(16, np.int64))
-    status, waiting = np.array([np.inf, np.inf, 0.0, driving_cost]), np.zeros(len(plant.jobs) + 1, np.int32)
+    draft = Draft(np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room, GENE), np.zeros(16, np.int64))
+    status, waiting = np.array([np.inf, np.inf, 0.0, driving_cost]), np.zeros(len(plant.jobs) + 1, np.int64)
     return Chain(
         plan.copy(), plan.copy(), plan.copy(), status, plant.start.copy(), plant.start.copy(), draft, waiting, rng
     )
@@ -93,14 +93,14 @@ def anneal(plant: Plant, chain: Chain, heat: Heat, iterations: int) -> int:
             return int(done)
 
 
-@inline_kernel
+@pasted_kernel
 def _lay_draft(plant: Plant, chain: Chain, manner: Manner, sums: Sums) -> Sums:
     copy_floor(chain.front, chain.trial)
     turns = chain.draft.turns[sums.laid : chain.draft.counts[TURNS]]
     return lay_turns(plant, chain.trial, chain.plan.genes, turns, chain.waiting, chain.tried, manner, sums)
 
 
-@hot_kernel
+@inner_kernel
 def _accept(plant: Plant, chain: Chain, cursor: int, sums: Sums) -> None:
     adopt_steps(plant, chain.tried, chain.plan, cursor, sums.laid)
     score = cost_of(sums) + chain.status[DRIVING_COST] * sums.driving
@@ -111,7 +111,7 @@ def _accept(plant: Plant, chain: Chain, cursor: int, sums: Sums) -> None:
         copy_records(chain.plan.stops, chain.best.stops)
 
 
-@inline_kernel
+@pasted_kernel
 def _sort_by_time(plant: Plant, chain: Chain, manner: Manner) -> float:
     """Bring steps together that are close in time, unless that spoils the order at a charger. Return the energy."""
     plan, draft, start = chain.plan, chain.draft, rewind(plant, chain.front)
@@ -127,12 +127,12 @@ def _sort_by_time(plant: Plant, chain: Chain, manner: Manner) -> float:
         draft.turns[position] = plan.steps[order[position]].job
     sums = _lay_draft(plant, chain, manner, start)
     if sums.deficit < math.inf and energy_of(sums, manner) <= energy + 1e-9:
-        _accept(plant, chain, 0, sums)
+        _accept(plant, chain, start.laid, sums)
         return energy_of(sums, manner)
     return energy
 
 
-@inline_kernel
+@pasted_kernel
 def _try_move(plant: Plant, chain: Chain, sums: Sums, energy: float, heat: Heat) -> tuple[float, int]:
     """Return the energy afterwards, and how many steps were laid."""
     plan, draft, rng, cursor = chain.plan, chain.draft, chain.rng, sums.laid

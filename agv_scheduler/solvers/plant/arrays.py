@@ -17,7 +17,8 @@ REFUGE_PRICE = 1e6  # A job goes there only if nothing else helps.
 
 
 def _record(reals: str, integers: str) -> np.dtype[np.void]:
-    return np.dtype([*((name, "f8") for name in reals.split()), *((name, "i4") for name in integers.split())], True)
+    """Integers are of one size, since a kernel is compiled again for each mix of sizes."""
+    return np.dtype([*((name, "f8") for name in reals.split()), *((name, "i8") for name in integers.split())], True)
 
 
 # `tail` is the least time from its end to that of its job. Only the last `CARRY` of a job has its own `target`.

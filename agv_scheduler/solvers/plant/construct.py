@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel, kernel
+from agv_scheduler.compiled import inner_inline_kernel, inner_kernel, kernel, pasted_kernel
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, UNREACHABLE, Array
 from agv_scheduler.solvers.plant.arrays import ASIDE, CARRY, NONE, WORK, Floor, Plan, Plant, Sums
 from agv_scheduler.solvers.plant.deadlock import count_stuck
@@ -34,7 +34,6 @@ FIRST_COME, MOST_WORK_LEFT, LEAST_WORK_LEFT, EARLIEST_DUE, LEAST_SET_UP = RULES 
 NEW_WORK_LAST = len(RULES)  # as a priority: after all that has a hint
 NEAREST = 1e-3  # as thrift: of the vehicles that are in time, the nearest
 GIVEN_UP = -2  # a transport aside that is no longer possible
-NO_MOVE = (NONE, NONE, NONE)
 
 
 class Rule(NamedTuple):
@@ -66,7 +65,7 @@ def construct(plant: Plant, plan: Plan, floor: Floor, hints: Array, rule: Rule) 
     Each job that cannot be planned to its end adds 1 to the deficit.
     """
     sums, genes, resources, jobs = rewind(plant, floor), plan.genes, len(floor.resources), len(floor.jobs)
-    scratch = np.zeros(len(floor.docks) + 3 * jobs, np.int32)
+    scratch = np.zeros(len(floor.docks) + 3 * jobs, np.int64)
     work = _Work(floor, np.zeros(resources), np.full(resources, NONE), np.zeros(jobs, np.bool_), scratch)
     manner, is_desperate = Manner(0, NEAREST, False, 0.0, 0.0, math.inf), False
     while True:
@@ -101,7 +100,7 @@ def construct(plant: Plant, plan: Plan, floor: Floor, hints: Array, rule: Rule) 
     return Sums(sums.span, sums.penalty, sums.deficit + work.is_parked.sum(), sums.driving, sums.flow, sums.laid)
 
 
-@hot_kernel
+@inner_kernel
 def _plan_charge(plant: Plant, floor: Floor, gene: Array, task: Array, target: int, charge_below: float) -> None:
     """Choose the vehicle, and let it charge in full if it is low or could not make the transport."""
     ready = pick_time(plant, floor, task, target)
@@ -116,7 +115,7 @@ def _plan_charge(plant: Plant, floor: Floor, gene: Array, task: Array, target: i
         gene.charge = 1.0 * (vehicle.level < max(charge_below, kind.reserve + use + plant.escape[vehicle.kind, target]))
 
 
-@inline_kernel
+@inner_inline_kernel
 def _note_step(plant: Plant, work: _Work, plan: Plan, position: int) -> None:
     step = plan.steps[position]
     task = plant.tasks[step.task]
@@ -128,7 +127,7 @@ def _note_step(plant: Plant, work: _Work, plan: Plan, position: int) -> None:
         work.last_sent[choice.resource] = plan.genes[step.task + 1].choice
 
 
-@hot_kernel
+@inner_kernel
 def _next_job(plant: Plant, work: _Work, genes: Array, hints: Array, priority: int) -> int:
     """The job whose next task can start first; the priority rule breaks ties."""
     floor, vehicle_free = work.floor, math.inf
@@ -162,7 +161,7 @@ def _next_job(plant: Plant, work: _Work, genes: Array, hints: Array, priority: i
     return best
 
 
-@inline_kernel
+@inner_inline_kernel
 def _least_set_up(plant: Plant, work: _Work, genes: Array, number: int) -> float:
     task, least = plant.tasks[number], math.inf
     if task.role == WORK:
@@ -176,7 +175,7 @@ def _least_set_up(plant: Plant, work: _Work, genes: Array, number: int) -> float
     return least
 
 
-@hot_kernel
+@pasted_kernel
 def _decide(plant: Plant, work: _Work, genes: Array, number: int, is_new: bool, rule: Rule) -> tuple[int, int]:
     """The task to lay for a job whose turn it is, and its target. `NONE` if the job has to wait."""
     task, floor = plant.tasks[number], work.floor
@@ -200,7 +199,7 @@ def _decide(plant: Plant, work: _Work, genes: Array, number: int, is_new: bool, 
     return NONE, NONE
 
 
-@hot_kernel
+@inner_kernel
 def _keeps_another_out(plant: Plant, work: _Work, job: int) -> bool:
     floor = work.floor
     place = floor.jobs[job].place
@@ -218,7 +217,7 @@ def _keeps_another_out(plant: Plant, work: _Work, job: int) -> bool:
     return False
 
 
-@hot_kernel
+@inner_kernel
 def _is_admitted(plant: Plant, work: _Work, number: int, target: int, is_trusted: bool) -> bool:
     floor, task = work.floor, plant.tasks[number]
     if _least_carry_time(plant, floor, task.job, target) >= UNREACHABLE:
@@ -229,10 +228,16 @@ def _is_admitted(plant: Plant, work: _Work, number: int, target: int, is_trusted
         return has_room(plant, floor, target)
     onward = number + (2 if task.role == CARRY else 1)
     stuck = count_stuck(plant, floor, work.scratch, (task.job, target, onward), False)
-    return stuck == 0 or stuck <= count_stuck(plant, floor, work.scratch, NO_MOVE, False)
+    return stuck == 0 or stuck <= _stuck_now(plant, work, False)
 
 
-@hot_kernel
+@pasted_kernel
+def _stuck_now(plant: Plant, work: _Work, outsiders: bool) -> int:
+    nobody = len(work.floor.jobs)
+    return count_stuck(plant, work.floor, work.scratch, (nobody, nobody, nobody), outsiders)
+
+
+@inner_kernel
 def _least_carry_time(plant: Plant, floor: Floor, job: int, target: int) -> float:
     least = 0.0 if is_there(floor, job, target) else UNREACHABLE
     for vehicle in range(plant.first_vehicle, plant.first_charger):
@@ -242,7 +247,7 @@ def _least_carry_time(plant: Plant, floor: Floor, job: int, target: int) -> floa
     return least
 
 
-@hot_kernel
+@inner_kernel
 def _choose_machine(plant: Plant, work: _Work, transport: int) -> int:
     """Of the machines that can take the job now, the one that would finish it first."""
     floor, operation, best, soonest = work.floor, plant.tasks[transport + 1], NONE, math.inf
@@ -258,11 +263,11 @@ def _choose_machine(plant: Plant, work: _Work, transport: int) -> int:
     return best
 
 
-@hot_kernel
+@inner_kernel
 def _evacuation(plant: Plant, work: _Work) -> tuple[int, int]:
     """The transport aside that frees the most jobs. A store that frees any is better than a refuge."""
     floor, best, best_key = work.floor, (NONE, NONE), (2, 2, 0)
-    before = count_stuck(plant, floor, work.scratch, NO_MOVE, True)
+    before = _stuck_now(plant, work, True)
     for job in range(len(floor.jobs)):
         for is_refuge in range(2 if may_go_aside(plant, floor, job) else 0):
             place = int(plant.jobs[job].refuge) if is_refuge else nearest_store(plant, floor, job)

@@ -1,11 +1,11 @@
 """A banker's algorithm: which jobs could not leave the docks, even if they went one at a time."""
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel
+from agv_scheduler.compiled import inner_inline_kernel, inner_kernel
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Array
 from agv_scheduler.solvers.plant.arrays import NONE, UNLIMITED, WORK, Floor, Plant
 
 
-@inline_kernel
+@inner_inline_kernel
 def _can_leave(plant: Plant, room: Array, job: int, first: int, own_dock: int) -> bool:
     """Whether each stage from the task `first` on has a place for it, until it is finished or needs none."""
     for number in range(first, plant.jobs[job].end):
@@ -24,7 +24,7 @@ def _can_leave(plant: Plant, room: Array, job: int, first: int, own_dock: int) -
     return not plant.jobs[job].stays
 
 
-@hot_kernel
+@inner_kernel
 def count_stuck(plant: Plant, floor: Floor, scratch: Array, move: tuple[int, int, int], outsiders: bool) -> int:
     """After a `move` of a job, to a place, with a next task. With `outsiders`, jobs count that hold no place too.
 

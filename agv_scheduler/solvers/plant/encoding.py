@@ -57,7 +57,7 @@ class PlantEncoding:
     def _plant(self) -> Plant:
         problem, travel = self.problem, self._travel()
         tasks, choices, jobs, states = self._chains()
-        dock_at = np.full(travel.shape[-1], UNLIMITED, np.int32)
+        dock_at = np.full(travel.shape[-1], UNLIMITED, np.int64)
         dock_at[[self.place[name] for name in problem.tight_docks]] = range(len(problem.tight_docks))
         states["holds"] &= dock_at[states["place"]] != UNLIMITED
         kinds, chargers = np.array([*map(self._energy, self._kinds)], arrays.KIND), travel[:, 0, :, len(self.place) :]
@@ -73,7 +73,7 @@ class PlantEncoding:
             breaks=np.zeros(0, arrays.BREAK),
             set_ups=self._set_ups(choices),
             dock_at=dock_at,
-            stores=np.array([self.place[store] for store in problem.stores if problem.tight_docks], np.int32),
+            stores=np.array([self.place[store] for store in problem.stores if problem.tight_docks], np.int64),
             start=Floor(states, self._resources(), *self._docks()),
             first_vehicle=1 + len(self.machine),
             first_charger=1 + len(self.machine) + len(self.vehicle),
@@ -159,7 +159,7 @@ class PlantEncoding:
             own = [choice for choice in own if families[choice]]
             listed = {family: number for number, family in enumerate(dict.fromkeys(families[choice] for choice in own))}
             first = {family: rule.between(machine.family, family, machine.prepared) for family in listed}
-            choices["family"][own] = numbers = np.array([listed[families[choice]] for choice in own], np.int32)
+            choices["family"][own] = numbers = np.array([listed[families[choice]] for choice in own], np.int64)
             choices["first_set_up"][own] = [first[families[choice]] for choice in own]
             choices["set_up"][own] = rule.constant
             if rule.matrix:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel
+from agv_scheduler.compiled import inner_inline_kernel, inner_kernel
 from agv_scheduler.solvers.core.arrays import BEST_CHARGER, NO_RESOURCE, Array
 from agv_scheduler.solvers.core.random import below, geometric, uniform
 from agv_scheduler.solvers.plant.arrays import ASIDE, CARRY, NONE, UNLIMITED, WORK, Plan, Plant
@@ -23,27 +23,27 @@ class Draft(NamedTuple):
     counts: Array
 
 
-@inline_kernel
+@inner_inline_kernel
 def open_draft(plan: Plan, draft: Draft, cursor: int) -> None:
     for position in range(cursor, plan.length[0]):
         draft.turns[position] = plan.steps[position].job
     draft.counts[TURNS], draft.counts[CHANGES] = plan.length[0], 0
 
 
-@inline_kernel
+@inner_inline_kernel
 def undo(plan: Plan, draft: Draft) -> None:
     for slot in range(draft.counts[CHANGES] - 1, -1, -1):
         plan.genes[draft.changed[slot]] = draft.saved[slot]
 
 
-@inline_kernel
+@inner_inline_kernel
 def _gene_to_change(plan: Plan, draft: Draft, number: int) -> Array:
     slot = draft.counts[CHANGES]
     draft.changed[slot], draft.saved[slot], draft.counts[CHANGES] = number, plan.genes[number], slot + 1
     return plan.genes[number]
 
 
-@hot_kernel
+@inner_kernel
 def propose(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) -> bool:
     """Change something about the step at that position. Return whether the vehicles are part of the change."""
     step = plan.steps[position]
@@ -66,7 +66,7 @@ def propose(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) -
     return False
 
 
-@inline_kernel
+@inner_inline_kernel
 def _machine_of(plant: Plant, plan: Plan, number: int) -> int:
     """The machine that a task is on, or brings its job to."""
     task = plant.tasks[number]
@@ -75,7 +75,7 @@ def _machine_of(plant: Plant, plan: Plan, number: int) -> int:
     return int(plant.choices[plan.genes[number + (task.role == CARRY)].choice].resource)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _find_rival(plant: Plant, plan: Plan, rng: Array, position: int) -> int:
     """A later step of another job: for the same machine, on the same vehicle, or just near."""
     step, way, found = plan.steps[position], below(rng, 4), position
@@ -95,7 +95,7 @@ def _find_rival(plant: Plant, plan: Plan, rng: Array, position: int) -> int:
     return found
 
 
-@inline_kernel
+@inner_inline_kernel
 def _slide(turns: Array, source: int, target: int) -> None:
     job, way = turns[source], 1 if target > source else -1
     for position in range(source, target, way):
@@ -103,7 +103,7 @@ def _slide(turns: Array, source: int, target: int) -> None:
     turns[target] = job
 
 
-@inline_kernel
+@inner_inline_kernel
 def _through_its_work(plant: Plant, plan: Plan, position: int) -> int:
     """The position of the operation that the transport at this one feeds, if any."""
     number = plan.steps[position].task
@@ -114,7 +114,7 @@ def _through_its_work(plant: Plant, plan: Plan, position: int) -> int:
     return position
 
 
-@inline_kernel
+@inner_inline_kernel
 def _reorder(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) -> None:
     """Let a rival go first: pull it forward, or push this job back. Some later turns of the job may move as far."""
     turns, end = draft.turns, draft.counts[TURNS]
@@ -149,7 +149,7 @@ def _reorder(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) 
             bound = target - 1
 
 
-@inline_kernel
+@inner_inline_kernel
 def _choice_on(plant: Plant, operation: Array, machine: int) -> int:
     for choice in range(operation.first_choice, operation.first_choice + operation.choices):
         if plant.choices[choice].resource == machine:
@@ -157,7 +157,7 @@ def _choice_on(plant: Plant, operation: Array, machine: int) -> int:
     return NONE
 
 
-@inline_kernel
+@inner_inline_kernel
 def _change_machine(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) -> None:
     """Perhaps the job's next operations follow it there, or a job that is planned there takes its old machine."""
     number = plan.steps[position].task + 1
@@ -184,7 +184,7 @@ def _change_machine(plant: Plant, plan: Plan, draft: Draft, rng: Array, position
         _slide(draft.turns, work, min(draft.counts[TURNS] - 1, position + 1 + below(rng, work - position + 2)))
 
 
-@inline_kernel
+@inner_inline_kernel
 def _change_store(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) -> bool:
     """Add a transport aside after an operation or before a transport, or change or drop the one that is here."""
     step, turns, end = plan.steps[position], draft.turns, draft.counts[TURNS]
@@ -210,7 +210,7 @@ def _change_store(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: 
     return True
 
 
-@inline_kernel
+@inner_inline_kernel
 def _change_vehicle(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) -> None:
     """Hand the transport to another vehicle. The two may exchange some more of what follows, or all of it."""
     own = plan.steps[position].resource
@@ -226,7 +226,7 @@ def _change_vehicle(plant: Plant, plan: Plan, draft: Draft, rng: Array, position
                 break
 
 
-@inline_kernel
+@inner_inline_kernel
 def _change_charge(plant: Plant, plan: Plan, draft: Draft, rng: Array, position: int) -> None:
     """Change whether, where or how far the vehicle charges first, or move that to a later transport."""
     step, way = plan.steps[position], below(rng, 5)

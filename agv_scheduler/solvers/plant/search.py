@@ -42,7 +42,7 @@ def search(encoding: PlantEncoding, terms: Terms) -> Found:
 
 def _timed(encoding: PlantEncoding, plan: Plan) -> Built:
     plant, floor, turns = encoding.plant, encoding.plant.start.copy(), plan.steps["job"][: plan.length[0]].copy()
-    manner, waiting = Manner(0, 0.0, False, 0.0, 0.0, math.inf), np.zeros(len(plant.jobs) + 1, np.int32)
+    manner, waiting = Manner(0, 0.0, False, 0.0, 0.0, math.inf), np.zeros(len(plant.jobs) + 1, np.int64)
     return Built(plan, lay_turns(plant, floor, plan.genes, turns, waiting, plan.copy(), manner, rewind(plant, floor)))
 
 

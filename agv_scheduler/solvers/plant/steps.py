@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel
+from agv_scheduler.compiled import hot_kernel, inner_inline_kernel, inner_kernel, pasted_kernel
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, UNREACHABLE, Array
 from agv_scheduler.solvers.plant.arrays import ASIDE, NONE, WORK, Floor, Plan, Plant, Sums
 from agv_scheduler.solvers.plant.timing import (
@@ -35,12 +35,12 @@ class Manner(NamedTuple):
     limit: float
 
 
-@inline_kernel
+@inner_inline_kernel
 def energy_of(sums: Sums, manner: Manner) -> float:
     return cost_of(sums) + manner.driving_weight * sums.driving + manner.flow_weight * sums.flow
 
 
-@inline_kernel
+@inner_inline_kernel
 def may_go_aside(plant: Plant, floor: Floor, job: int) -> bool:
     """Only a job that takes up a place or a vehicle is worth the trip, and only once before each stage."""
     state = floor.jobs[job]
@@ -48,7 +48,7 @@ def may_go_aside(plant: Plant, floor: Floor, job: int) -> bool:
     return bool(is_in_the_way and state.next < plant.jobs[job].end and plant.tasks[state.next].role == ASIDE)
 
 
-@inline_kernel
+@inner_inline_kernel
 def next_task(plant: Plant, floor: Floor, genes: Array, job: int) -> int:
     """`NONE` if the job has nothing left that it must do."""
     number, state = int(floor.jobs[job].next), floor.jobs[job]
@@ -58,7 +58,7 @@ def next_task(plant: Plant, floor: Floor, genes: Array, job: int) -> int:
     return number if number < plant.jobs[job].end else NONE
 
 
-@inline_kernel
+@inner_inline_kernel
 def target_of(plant: Plant, genes: Array, number: int) -> int:
     task = plant.tasks[number]
     if task.role == ASIDE:
@@ -66,12 +66,12 @@ def target_of(plant: Plant, genes: Array, number: int) -> int:
     return int(plant.choices[genes[number + 1].choice].place if task.target == NONE else task.target)
 
 
-@inline_kernel
+@inner_inline_kernel
 def is_there(floor: Floor, job: int, target: int) -> bool:
     return bool(floor.jobs[job].place == target and floor.jobs[job].carrier == NO_RESOURCE)
 
 
-@inline_kernel
+@inner_inline_kernel
 def nearest_store(plant: Plant, floor: Floor, job: int) -> int:
     """Of those with room that some vehicle can take the job to."""
     best, least = NONE, UNREACHABLE
@@ -84,7 +84,7 @@ def nearest_store(plant: Plant, floor: Floor, job: int) -> int:
     return best
 
 
-@hot_kernel
+@inner_kernel
 def try_task(
     plant: Plant, floor: Floor, genes: Array, out: Plan, task: tuple[int, int], manner: Manner, sums: Sums
 ) -> Sums:
@@ -92,7 +92,7 @@ def try_task(
     return _try_task(plant, floor, genes, out, task[0], task[1], manner, sums)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _try_task(
     plant: Plant, floor: Floor, genes: Array, out: Plan, number: int, target: int, manner: Manner, sums: Sums
 ) -> Sums:
@@ -115,7 +115,7 @@ def _try_task(
     return lay_transport(plant, floor, out, gene, (number, vehicle, target), ready, sums)
 
 
-@hot_kernel
+@pasted_kernel
 def _clear_a_place(plant: Plant, floor: Floor, genes: Array, out: Plan, place: int, manner: Manner, sums: Sums) -> Sums:
     """Put the job aside that has been done there for the longest."""
     best = NONE
@@ -167,7 +167,7 @@ def lay_turns(
     return Sums(sums.span, sums.penalty, math.inf, sums.driving, sums.flow, sums.laid) if waiters else sums
 
 
-@inline_kernel
+@inner_inline_kernel
 def adopt_steps(plant: Plant, source: Plan, plan: Plan, first: int, end: int) -> None:
     """Make these steps the end of the plan, and its genes say what they do."""
     for position in range(first, plan.length[0]):

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel
+from agv_scheduler.compiled import hot_kernel, inner_inline_kernel
 from agv_scheduler.solvers.core.arrays import BEST_CHARGER, DEFICIT_COST, NO_RESOURCE, UNREACHABLE, Array, Energy
 from agv_scheduler.solvers.core.timing import ROUNDING, charge_after, copy_records, must_charge, visit_charger
 from agv_scheduler.solvers.plant.arrays import ASIDE, NONE, REFUGE_PRICE, UNLIMITED, Floor, Plan, Plant, Sums
@@ -18,12 +18,12 @@ class Range(NamedTuple):
     first_charger: int
 
 
-@inline_kernel
+@inner_inline_kernel
 def cost_of(sums: Sums) -> float:
     return sums.span + sums.penalty + DEFICIT_COST * sums.deficit
 
 
-@inline_kernel
+@inner_inline_kernel
 def copy_floor(source: Floor, target: Floor) -> None:
     copy_records(source.jobs, target.jobs)
     copy_records(source.resources, target.resources)
@@ -42,7 +42,7 @@ def rewind(plant: Plant, floor: Floor) -> Sums:
     return Sums(span, penalty, 0.0, 0.0, flow, 0)
 
 
-@inline_kernel
+@inner_inline_kernel
 def work_through(breaks: Array, next_break: int, start: float, duration: float) -> tuple[float, float, int]:
     """When work begins and ends that may begin at `start`, and the first break after it."""
     while breaks[next_break].start <= start + 1e-9:
@@ -53,7 +53,7 @@ def work_through(breaks: Array, next_break: int, start: float, duration: float) 
     return start, end, next_break
 
 
-@inline_kernel
+@inner_inline_kernel
 def set_up_time(plant: Plant, last: int, choice: Array) -> float:
     if last == NONE:
         return float(choice.first_set_up)
@@ -63,18 +63,18 @@ def set_up_time(plant: Plant, last: int, choice: Array) -> float:
     return float(choice.set_up if before.row == NONE else plant.set_ups[before.row + choice.family])
 
 
-@inline_kernel
+@inner_inline_kernel
 def has_room(plant: Plant, floor: Floor, place: int) -> bool:
     return bool(plant.dock_at[place] == UNLIMITED or floor.docks[plant.dock_at[place]].room > 0)
 
 
-@inline_kernel
+@inner_inline_kernel
 def takes_a_place(plant: Plant, task: Array, target: int) -> bool:
     """A job that is finished by a drop needs none."""
     return bool(plant.dock_at[target] != UNLIMITED and (task.target == NONE or plant.jobs[task.job].stays))
 
 
-@inline_kernel
+@inner_inline_kernel
 def first_vacancy(floor: Floor, dock: Array) -> int:
     first = dock.first
     for vacancy in range(dock.first + 1, dock.end):
@@ -83,7 +83,7 @@ def first_vacancy(floor: Floor, dock: Array) -> int:
     return int(first)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _vacate(plant: Plant, floor: Floor, job: Array, time: float) -> None:
     if job.holds:
         dock, job.holds = floor.docks[plant.dock_at[job.place]], 0
@@ -94,7 +94,7 @@ def _vacate(plant: Plant, floor: Floor, job: Array, time: float) -> None:
                 break
 
 
-@inline_kernel
+@inner_inline_kernel
 def _finish_step(plant: Plant, floor: Floor, step: Array, sums: Sums, price: float) -> Sums:
     job, own = floor.jobs[step.job], plant.jobs[step.job]
     bound = max(job.bound, step.end + plant.tasks[step.task].tail)
@@ -106,7 +106,7 @@ def _finish_step(plant: Plant, floor: Floor, step: Array, sums: Sums, price: flo
     return Sums(max(sums.span, bound), sums.penalty + price, sums.deficit, sums.driving, flow, sums.laid + 1)
 
 
-@inline_kernel
+@inner_inline_kernel
 def lay_work(plant: Plant, floor: Floor, plan: Plan, number: int, chosen: int, sums: Sums) -> Sums:
     """A machine is set up as soon as it is free, without the part."""
     step, choice = plan.steps[sums.laid], plant.choices[chosen]
@@ -122,7 +122,7 @@ def lay_work(plant: Plant, floor: Floor, plan: Plan, number: int, chosen: int, s
     return _finish_step(plant, floor, step, sums, choice.price)
 
 
-@inline_kernel
+@inner_inline_kernel
 def lay_stay(plant: Plant, floor: Floor, plan: Plan, number: int, sums: Sums) -> Sums:
     """A transport that is not needed, since the job is there already."""
     step = plan.steps[sums.laid]
@@ -133,7 +133,7 @@ def lay_stay(plant: Plant, floor: Floor, plan: Plan, number: int, sums: Sums) ->
     return _finish_step(plant, floor, step, sums, 0.0)
 
 
-@inline_kernel
+@inner_inline_kernel
 def carry_time(plant: Plant, floor: Floor, job: int, vehicle: int, target: int) -> float:
     """From the start of the pick to the end of the drop. Out of reach for a vehicle that may not take the job now."""
     state, own = floor.jobs[job], floor.resources[vehicle]
@@ -144,7 +144,7 @@ def carry_time(plant: Plant, floor: Floor, job: int, vehicle: int, target: int) 
     return float(plant.travel[own.kind, 1, state.place, target] + handling)
 
 
-@inline_kernel
+@inner_inline_kernel
 def choose_vehicle(plant: Plant, floor: Floor, job: int, target: int, ready: float, thrift: float) -> int:
     """The one that drops it first, where driving counts `thrift` times on top. Of equals, the one that waits least."""
     state, best, least = floor.jobs[job], NO_RESOURCE, math.inf
@@ -163,7 +163,7 @@ def choose_vehicle(plant: Plant, floor: Floor, job: int, target: int, ready: flo
     return best
 
 
-@inline_kernel
+@inner_inline_kernel
 def pick_time(plant: Plant, floor: Floor, task: Array, target: int) -> float:
     """The earliest that the job and a place at the target allow."""
     ready = floor.jobs[task.job].ready
@@ -172,13 +172,13 @@ def pick_time(plant: Plant, floor: Floor, task: Array, target: int) -> float:
     return float(ready)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _energy(plant: Plant, vehicle: Array) -> Energy:
     kind = plant.kinds[vehicle.kind]
     return Energy(True, kind.scarce_chargers != 0, kind.loaded, kind.empty, kind.idle, kind.charge_rate, kind.reserve)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _drain(plant: Plant, floor: Floor, step: Array, stop: Array, ready: float) -> tuple[float, float]:
     """Charge first if need be, and take the transport's energy. Return the added driving and the missing charge."""
     vehicle = floor.resources[step.resource]
@@ -195,7 +195,7 @@ def _drain(plant: Plant, floor: Floor, step: Array, stop: Array, ready: float) -
     return driving, deficit + max(0.0, least - vehicle.level - ROUNDING)
 
 
-@inline_kernel
+@inner_inline_kernel
 def lay_transport(
     plant: Plant, floor: Floor, plan: Plan, gene: Array, leg: tuple[int, int, int], ready: float, sums: Sums
 ) -> Sums:
@@ -225,7 +225,7 @@ def lay_transport(
     return _finish_step(plant, floor, step, sums, price)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _is_store(plant: Plant, place: int) -> bool:
     found = False
     for store in plant.stores:
