@@ -74,6 +74,19 @@ def mixed_plant(seed, faults=0):
     return PlantFiles(shop, {"nodes": nodes, "lanes": lanes, "no_turn": no_turn, "headings": headings}, events)
 
 
+def truck_yard(**changes):
+    """A truck backs into `raw`, and drives round a quarter circle in steps of 15 degrees to `out`."""
+    nodes = {"p": [-4, 0], "a": [0, 0], "raw": [0, -3], "b": [4, 0], "c": [8, 4], "out": [8, 7]}
+    via = [_listed(4 + 4j + cmath.rect(4, math.radians(degrees))) for degrees in range(-75, 0, 15)]
+    lanes = [{"from": start, "to": end} for start, end in (("p", "a"), ("a", "b"), ("c", "out"))]
+    lanes += [{"from": "a", "to": "raw", "reverse": True}, {"from": "b", "to": "c", "via": via}]
+    shop = {"map": "map.yaml", "parking": ["p"], "vehicle_models": {"truck": TRUCK | {"acceleration": 0.4}}}
+    shop |= {"source": "raw", "sink": "out", "vehicles": {"agv1": {"start": "p", "model": "truck"}}}
+    shop |= {"machines": {"M": {"node": "out"}}, "jobs": [{"id": "J", "operations": [{"M": 1}]}]}
+    lane_map = {"nodes": nodes, "lanes": lanes, "no_turn": ["raw"], "headings": {"raw": 1.57, "out": 0}}
+    return PlantFiles(shop | changes, lane_map, [])
+
+
 def _listed(spot):
     return [round(spot.real, 4), round(spot.imag, 4)]
 

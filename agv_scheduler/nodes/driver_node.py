@@ -15,8 +15,9 @@ from agv_scheduler.formats.document import parse_json
 from agv_scheduler.formats.journal import JournalWriteError
 from agv_scheduler.formats.names import flat_name, topic_of
 from agv_scheduler.formats.schema import conform
+from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.commands import ActionRequest, ActionResult, Route
-from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.errors import InputError, require_known
 from agv_scheduler.model.state import Pose, VehicleReport
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
@@ -43,8 +44,13 @@ class DriverNode(FleetNode):
             raise InputError("give the name of a vehicle", ("parameters", "vehicle"))
         self._link = link = self.shop.link_of(name, self.plant_setting("ros")).ros
         frame = self.setting("frame", "map", "The frame of the lane map.")
+        listed = self.shop.vehicles[name].model if name in self.shop.vehicles else DEFAULT_MODEL
+        model = (
+            self.setting("model", "", "The vehicle's model, if the shop's file does not hold the vehicle.") or listed
+        )
+        require_known("vehicle model", model, self.shop.models, ("parameters", "model"))
         self.take_role(f"driver_{flat_name(name)}", topic_of(name, topics.OWN_PRESENCE))
-        self._driver = Driver(name, link, self.shop.vehicle_model, self.open_journal())
+        self._driver = Driver(name, link, self.shop.models[model], self.open_journal())
         self.claim_role()
         kind = TwistStamped if link.cmd_vel_type == "TwistStamped" else Twist
         self._commands = self.create_publisher(kind, linked_topic(name, link, "cmd_vel_topic"), topics.REPORT)

@@ -36,8 +36,8 @@ class Vda5050Node(FleetNode):
         self._latest_state, self._failure = "", ""
         self._connection = Connection(self.shop.broker, [])
         with self.shop_document.blamed():
-            for name in self.shop.vehicles:
-                self._adopt(name)
+            for name, vehicle in self.shop.vehicles.items():
+                self._adopt(name, vehicle.model)
         self.listen(String, topics.PLANT_STATE, topics.LATCHED, self._on_state)
         self.every(PERIOD, self._exchange)
         self.every(2.0, self._adopt_added_vehicles)
@@ -49,11 +49,11 @@ class Vda5050Node(FleetNode):
     def close(self) -> None:
         self._connection.close()
 
-    def _adopt(self, name: str) -> None:
+    def _adopt(self, name: str, model: str) -> None:
         link = self.shop.link_of(name, self._plant)
         if link.interface != "vda5050" or name in self._sessions:
             return
-        session = Session(name, link.vda5050, self.shop.vehicle_model.margin, self.journal)
+        session = Session(name, link.vda5050, self.shop.models[model].margin, self.journal)
         if self._by_prefix.setdefault(session.writer.prefix, session) is not session:
             raise InputError(f"another vehicle has the topic {session.writer.prefix}", ("vehicles", name))
         self._sessions[name] = session
@@ -65,8 +65,8 @@ class Vda5050Node(FleetNode):
         self._latest_state = message.data
 
     def _adopt_added_vehicles(self) -> None:
-        for name in decode(PlantState, self._latest_state).vehicles if self._latest_state else ():
-            self._adopt(name)
+        for name, view in decode(PlantState, self._latest_state).vehicles.items() if self._latest_state else ():
+            self._adopt(name, view.model)
 
     def _exchange(self) -> None:
         now, connection, outgoing = time.monotonic(), self._connection, []

@@ -9,7 +9,7 @@ from agv_scheduler.model.lane_map import distance_to_leg
 from agv_scheduler.model.links import RosLink
 from agv_scheduler.model.shop import VehicleModel
 from agv_scheduler.model.state import Pose, VehicleReport
-from agv_scheduler.vehicles.follower import ARRIVAL, Follower, Velocity, remaining
+from agv_scheduler.vehicles.follower import Follower, Velocity, has_arrived
 from agv_scheduler.vehicles.pose_clock import PoseClock
 from agv_scheduler.vehicles.progress import Progress
 
@@ -21,6 +21,7 @@ class Driver:
     """`now` is wall time, for timeouts and braking. A pose's `stamp` is the robot's own, or 0 for none."""
 
     def __init__(self, name: str, link: RosLink, model: VehicleModel, journal: Journal) -> None:
+        link = replace(link, acceleration=min(link.acceleration, model.acceleration))
         self._name, self._journal, self._link, self._handling = name, journal, link, model.handling_time
         self.progress, self._follower = Progress(name, journal), Follower(link, model.speed, model.turn_rate)
         self.request: ActionRequest | None = None
@@ -70,7 +71,7 @@ class Driver:
             self._act()
         route, steps = self.progress.route, self.progress.released_steps()
         # A stale pose proves no progress and allows no more speed, but it is still a reason to brake.
-        while seconds is None and len(steps) > 1 and remaining(pose, steps[0], steps[1]) <= ARRIVAL:
+        while seconds is None and len(steps) > 1 and has_arrived(pose, steps[0], steps[1]):
             del steps[0]
         may_drive = bool(route and not route.paused and now - self.router_heard <= self._link.router_timeout)
         self._steer(pose, steps, seconds or 0.0, may_drive and not self.progress.action, now)
@@ -133,7 +134,7 @@ class Driver:
             if aside > self._link.deviation:
                 self._strayed_by = aside
                 return
-            arrived = start is not end and remaining(pose, start, end) <= ARRIVAL
+            arrived = start is not end and has_arrived(pose, start, end)
             self.progress.reach(*((end.number, end.node) if arrived else (start.number, start.node)))
             if not arrived:
                 return

@@ -1,4 +1,4 @@
-"""Steers a differential-drive vehicle along straight legs. It stops for corners, and turns on the spot."""
+"""Steers a differential-drive vehicle along straight legs. It stops for sharp corners, and turns on the spot."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,14 @@ from typing import NamedTuple
 from agv_scheduler.model.commands import Step
 from agv_scheduler.model.links import RosLink
 from agv_scheduler.model.state import Pose
+from agv_scheduler.model.turning import angle_between, corner_on_the_move, direction, is_a_turn
 
 ARRIVAL = 0.015  # metres
 CREEP = 0.03  # m/s; the least speed, so that a stop is reached and not just approached
 BRAKING_SHARE = 0.6  # of the limit; the rest makes up for delays
 APPROACH_GAIN, STEERING_GAIN = 2.5, 3.5  # 1/s
 LOOKAHEAD, LOOKAHEAD_TIME = 0.35, 0.8  # metres, seconds
+DRIFT, STEERING_LAG = 0.05, 0.5  # metres that a bend may take it off its path; seconds
 # Radians.
 CORNER = 0.15
 ALIGNED, MISALIGNED = 0.03, 0.6
@@ -26,8 +28,12 @@ class Velocity(NamedTuple):
 
 def remaining(pose: Pose, start: Step, end: Step) -> float:
     """How far the end of a leg is ahead, along the leg."""
-    heading = _heading(start, end)
+    heading = direction(start, end)
     return (end.x - pose.x) * math.cos(heading) + (end.y - pose.y) * math.sin(heading)
+
+
+def has_arrived(pose: Pose, start: Step, end: Step) -> bool:
+    return _is_there(pose, start, end) and (end.heading is None or angle_between(pose.heading, end.heading) <= ALIGNED)
 
 
 class Follower:
@@ -50,29 +56,42 @@ class Follower:
         )
 
     def _wanted(self, pose: Pose, steps: Sequence[Step]) -> Velocity:
-        heading, speed = _heading(steps[0], steps[1]), self.velocity.forward
-        aside = (pose.y - steps[0].y) * math.cos(heading) - (pose.x - steps[0].x) * math.sin(heading)
-        course = heading - math.atan2(aside, max(LOOKAHEAD, LOOKAHEAD_TIME * speed))
+        start, end, speed = steps[0], steps[1], abs(self.velocity.forward)
+        if end.heading is not None and _is_there(pose, start, end):
+            return Velocity(0.0, self._turn_by(math.remainder(end.heading - pose.heading, math.tau)))
+        heading = direction(start, end)
+        aside = (pose.y - start.y) * math.cos(heading) - (pose.x - start.x) * math.sin(heading)
+        course = heading - math.atan2(aside, max(LOOKAHEAD, LOOKAHEAD_TIME * speed)) + math.pi * end.reverse
         error = math.remainder(course - pose.heading, math.tau)
+        # It sets out into a bend as it stands, since there it may have no room to turn on the spot.
+        may_swerve = speed or (end.smooth and not self.velocity.turn)
+        if abs(error) > (MISALIGNED if may_swerve else ALIGNED):
+            return Velocity(0.0, self._turn_by(error))
+        limit = min(self._speed_limit(pose, steps), self._speed_for(abs(error), end))
+        return Velocity(-limit if end.reverse else limit, self._turn_by(error))
+
+    def _turn_by(self, error: float) -> float:
         braking = math.sqrt(2 * BRAKING_SHARE * self._link.turn_acceleration * abs(error))
-        turn = math.copysign(min(self._turn_rate, STEERING_GAIN * abs(error), braking), error)
-        must_align = abs(error) > (MISALIGNED if speed else ALIGNED)
-        return Velocity(0.0 if must_align else self._speed_limit(pose, steps), turn)
+        return math.copysign(min(self._turn_rate, STEERING_GAIN * abs(error), braking), error)
+
+    def _speed_for(self, angle: float, step: Step) -> float:
+        """At which it stays close to a smooth step while it turns into it."""
+        return DRIFT / (angle * (angle / self._turn_rate / 2 + STEERING_LAG)) if step.smooth and angle else math.inf
 
     def _speed_limit(self, pose: Pose, steps: Sequence[Step]) -> float:
         """The highest speed from which every slower leg, and the next stop, can still be met."""
         braking, distance = 2 * BRAKING_SHARE * self._link.acceleration, max(0.0, remaining(pose, steps[0], steps[1]))
         limit = min(self._top_speed, steps[1].speed)
         for (before, here), (_, after) in pairwise(pairwise(steps)):
-            if abs(math.remainder(_heading(here, after) - _heading(before, here), math.tau)) > CORNER:
+            if (angle := corner_on_the_move(before, here, after, CORNER)) is None:
                 break
-            limit = min(limit, math.sqrt(after.speed**2 + braking * distance))
+            limit = min(limit, math.sqrt(min(after.speed, self._speed_for(angle, after)) ** 2 + braking * distance))
             distance += math.hypot(after.x - here.x, after.y - here.y)
         return min(limit, max(CREEP, min(math.sqrt(braking * distance), APPROACH_GAIN * distance)))
 
 
-def _heading(start: Step, end: Step) -> float:
-    return math.atan2(end.y - start.y, end.x - start.x)
+def _is_there(pose: Pose, start: Step, end: Step) -> bool:
+    return is_a_turn(start, end) or remaining(pose, start, end) <= ARRIVAL
 
 
 def _towards(value: float, wanted: float, most: float) -> float:

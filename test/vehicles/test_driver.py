@@ -35,7 +35,7 @@ class Robot:
         if forget:
             self.path.unlink()
         self.journal = Journal(self.path, durable=False)
-        self.driver = Driver(self.name, LINK, self.shop.vehicle_model, self.journal)
+        self.driver = Driver(self.name, LINK, self.shop.model_of(self.name), self.journal)
         if self.route:
             self.follow(self.route)
 

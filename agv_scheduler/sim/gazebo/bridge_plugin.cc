@@ -17,10 +17,10 @@ class AgvBridge : public WorldPlugin {
   void Load(physics::WorldPtr world, sdf::ElementPtr sdf) override {
     world_ = world;
     stepsPerFrame_ = sdf->Get<int>("steps_per_frame");
-    separation_ = sdf->Get<double>("wheel_separation");
-    radius_ = sdf->Get<double>("wheel_radius");
-    for (auto each = sdf->GetElement("vehicle"); each; each = each->GetNextElement("vehicle"))
-      vehicles_.push_back(world->ModelByName(each->Get<std::string>()));
+    for (auto each = sdf->GetElement("vehicle"); each; each = each->GetNextElement("vehicle")) {
+      vehicles_.push_back(world->ModelByName(each->Get<std::string>("name")));
+      wheels_.push_back({each->Get<double>("wheel_separation"), each->Get<double>("wheel_radius")});
+    }
     const int socket = std::atoi(std::getenv("AGV_BRIDGE_SOCKET"));
     in_ = fdopen(socket, "r");
     out_ = fdopen(dup(socket), "w");
@@ -63,31 +63,32 @@ class AgvBridge : public WorldPlugin {
   }
 
   void ObeyAnswer() {
-    for (const auto &vehicle : vehicles_) {
+    for (size_t number = 0; number < vehicles_.size(); ++number) {
+      const auto [separation, radius] = wheels_[number];
       double speed, turn;
       if (std::fscanf(in_, "%lf %lf", &speed, &turn) != 2) _exit(0);  // The node is gone.
-      Motor(vehicle, "left_axle", speed - turn * separation_ / 2);
-      Motor(vehicle, "right_axle", speed + turn * separation_ / 2);
+      Motor(vehicles_[number], "left_axle", radius, speed - turn * separation / 2);
+      Motor(vehicles_[number], "right_axle", radius, speed + turn * separation / 2);
     }
   }
 
   // A motor of limited torque: wheels and friction move the vehicle, and nothing sets its pose.
-  void Motor(const physics::ModelPtr &vehicle, const char *axle, double speed) const {
+  void Motor(const physics::ModelPtr &vehicle, const char *axle, double radius, double speed) const {
     const double mass = vehicle->GetLink("body")->GetInertial()->Mass();
-    vehicle->GetJoint(axle)->SetParam("fmax", 0, kStrongestAcceleration * mass * radius_ / 2);
-    vehicle->GetJoint(axle)->SetParam("vel", 0, speed / radius_);
+    vehicle->GetJoint(axle)->SetParam("fmax", 0, kStrongestAcceleration * mass * radius / 2);
+    vehicle->GetJoint(axle)->SetParam("vel", 0, speed / radius);
   }
 
   static constexpr double kStrongestAcceleration = 4.0;
 
   physics::WorldPtr world_;
   std::vector<physics::ModelPtr> vehicles_;
+  std::vector<std::pair<double, double>> wheels_;  // separation and radius
   std::set<std::pair<size_t, size_t>> touched_;
   event::ConnectionPtr connection_;
   FILE *in_ = nullptr, *out_ = nullptr;
   long steps_ = 0;
   int stepsPerFrame_ = 1;
-  double separation_ = 0, radius_ = 0;
 };
 
 GZ_REGISTER_WORLD_PLUGIN(AgvBridge)

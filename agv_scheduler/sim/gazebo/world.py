@@ -1,6 +1,8 @@
 """A shop as an SDF world, and the topics that join it to ROS."""
 
 import math
+from itertools import pairwise
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import yaml
@@ -8,11 +10,12 @@ import yaml
 from agv_scheduler.formats.names import flat_name, topic_of
 from agv_scheduler.model.lane_map import distance_to_leg
 from agv_scheduler.model.links import GAZEBO_LINK
-from agv_scheduler.model.shop import Shop
+from agv_scheduler.model.shop import Shop, VehicleModel
+from agv_scheduler.model.turning import heading_to_leave
 
 PHYSICS_STEP, FRAME_TIME = 0.005, 0.05  # seconds
 MASS = 60.0  # kg, of a vehicle with a radius of 0.4 m
-WHEEL, TRACK = 0.25, 1.4  # times the vehicle's radius
+WHEEL, TRACK = 0.25, 1.4  # times half of the vehicle's width
 WORLD_SYSTEMS = {"physics": "Physics", "scene-broadcaster": "SceneBroadcaster", "user-commands": "UserCommands"}
 FLOOR, LANE, MACHINE = "0.78 0.79 0.8 1", "0.45 0.48 0.53 1", "0.2 0.42 0.7 1"
 CHARGER, PARKING, STORE, VEHICLE = "0.95 0.8 0.15 1", "0.62 0.66 0.72 1", "0.25 0.6 0.35 1", "0.95 0.45 0.1 1"
@@ -31,9 +34,9 @@ def world_text(shop: Shop, classic_plugin: str = "") -> str:
     if classic_plugin:
         _fill(world[0], real_time_update_rate=0)  # The bridge sets the pace.
         plugin = SubElement(world, "plugin", name="agv_bridge", filename=classic_plugin)
-        _fill(plugin, steps_per_frame=round(FRAME_TIME / PHYSICS_STEP), **_wheels(shop))
+        _fill(plugin, steps_per_frame=round(FRAME_TIME / PHYSICS_STEP))
         for name in shop.vehicles:
-            _fill(plugin, vehicle=model_name(name))
+            _fill(SubElement(plugin, "vehicle"), name=model_name(name), **_wheels(shop.model_of(name)))
     else:
         for file, name in WORLD_SYSTEMS.items():
             _system(world, file, name)
@@ -41,8 +44,8 @@ def world_text(shop: Shop, classic_plugin: str = "") -> str:
     sun = SubElement(world, "light", name="sun", type="directional")
     _fill(sun, cast_shadows="true", diffuse="0.7 0.7 0.7 1", direction="-0.4 0.3 -1")
     _add_floor(world, shop)
-    for name, vehicle in shop.vehicles.items():
-        model = _add_vehicle(world, shop, name, vehicle.start)
+    for name in shop.vehicles:
+        model = _add_vehicle(world, shop, name)
         if not classic_plugin:
             _add_systems(model, shop, name)
     indent(root)
@@ -90,64 +93,83 @@ def _inertia(link: Element, mass: float, across: float, upright: float, height: 
     _fill(SubElement(inertial, "inertia"), ixx=(across,), iyy=(across,), izz=(upright,), ixy=0, ixz=0, iyz=0)
 
 
-def _wheels(shop: Shop) -> dict[str, object]:
-    radius = shop.vehicle_model.radius
+def _half_width(model: VehicleModel) -> float:
+    """Of a rectangle, the radius of the largest circle that fits in."""
+    return min(model.rectangle.width, model.rectangle.length) / 2 if model.rectangle else model.radius
+
+
+def _wheels(model: VehicleModel) -> dict[str, object]:
+    radius = _half_width(model)
     return {"wheel_separation": (TRACK * radius,), "wheel_radius": (WHEEL * radius,)}
 
 
 def _add_floor(world: Element, shop: Shop) -> None:
     """Only the floor itself can be hit: the map does not say how large machines are."""
-    nodes, width = shop.lane_map.nodes, 2 * shop.vehicle_model.radius
+    nodes, width = shop.lane_map.nodes, 2 * _half_width(shop.vehicle_model)
     link = SubElement(_fill(SubElement(world, "model", name="floor"), static="true"), "link", name="floor")
-    (left, right), (bottom, top) = ((min(axis) - 5, max(axis) + 5) for axis in zip(*nodes.values(), strict=True))
+    (left, right), (bottom, top) = (
+        (min(axis) - 5, max(axis) + 5)
+        for axis in zip(*nodes.values(), *(via for lane in shop.lane_map.lanes for via in lane.via), strict=True)
+    )
     centre, size = ((left + right) / 2, (bottom + top) / 2), (right - left, top - bottom)
     _shape(link, "collision", "plane", (*centre, 0.0), normal="0 0 1", size=size)
     _shape(link, "visual", "box", (*centre, -0.05), FLOOR, size=(*size, 0.1))
-    for lane in shop.lane_map.lanes:
-        (x1, y1), (x2, y2) = nodes[lane.start], nodes[lane.end]
+    for (x1, y1), (x2, y2) in _legs(shop):
         pose = (x1 + x2) / 2, (y1 + y2) / 2, 0.001, 0.0, 0.0, math.atan2(y2 - y1, x2 - x1)
-        _shape(link, "visual", "box", pose, LANE, size=(shop.lane_map.length(lane) + width / 3, width / 3, 0.002))
+        _shape(link, "visual", "box", pose, LANE, size=(math.hypot(x2 - x1, y2 - y1) + width / 3, width / 3, 0.002))
     colours = dict.fromkeys(shop.parking, PARKING) | dict.fromkeys(shop.stations, STORE)
     colours |= dict.fromkeys(shop.chargers, CHARGER) | dict.fromkeys(shop.machines.values(), MACHINE)
     for node, colour in colours.items():
         _shape(link, "visual", "cylinder", (*nodes[node], 0.003), colour, radius=(0.65 * width,), length=0.004)
         if colour != PARKING:
             size3 = (0.3, 0.6, 0.7) if colour == CHARGER else (1.2, 1.4, 1.3 if colour == MACHINE else 0.8)
-            x, y, heading = _free_side(shop, node, 0.65 * width + size3[0] / 2)
+            x, y, heading = _free_side(
+                shop, node, 1.3 * max(model.radius for model in shop.models.values()) + size3[0] / 2
+            )
             _shape(link, "visual", "box", (x, y, size3[2] / 2, 0.0, 0.0, heading), colour, size=size3)
+
+
+def _legs(shop: Shop) -> list[tuple[tuple[float, float], tuple[float, float]]]:
+    return [leg for lane in shop.lane_map.lanes for leg in pairwise(shop.lane_map.corners(lane))]
 
 
 def _free_side(shop: Shop, node: str, distance: float) -> tuple[float, float, float]:
     """The spot beside a node that is farthest from any lane, and its direction."""
-    nodes, (x, y) = shop.lane_map.nodes, shop.lane_map.nodes[node]
-    legs = [(nodes[lane.start], nodes[lane.end]) for lane in shop.lane_map.lanes]
-    near = [leg for leg in legs if distance_to_leg((x, y), *leg) < 3 * distance]
+    x, y = shop.lane_map.nodes[node]
+    near = [leg for leg in _legs(shop) if distance_to_leg((x, y), *leg) < 3 * distance]
     own = [math.atan2(b[1] - a[1], b[0] - a[0]) for a, b in near if (x, y) in (a, b)] or [0.0]
     headings = [own[0] + quarter * math.pi / 2 for quarter in (0, 2, 1, 3)]
     spots = [(x + distance * math.cos(heading), y + distance * math.sin(heading), heading) for heading in headings]
     return max(spots, key=lambda spot: round(min((distance_to_leg(spot, *leg) for leg in near), default=0.0), 3))
 
 
-def _add_vehicle(world: Element, shop: Shop, name: str, start: str) -> Element:
-    """A round body on two driven wheels and two gliding casters. It starts facing its first lane."""
-    radius, nodes = shop.vehicle_model.radius, shop.lane_map.nodes
-    wheel, mass, height = WHEEL * radius, MASS * (radius / 0.4) ** 2, 0.6 * radius
-    ways = (
-        lane.end if lane.start == start else lane.start
-        for lane in shop.lane_map.lanes
-        if start in (lane.start, lane.end)
+def _add_body(body: Element, model: VehicleModel, mass: float) -> None:
+    """Its weight lies over the axle, wherever the middle of a rectangle is."""
+    radius, box = _half_width(model), model.rectangle
+    wheel, height = WHEEL * radius, 0.6 * radius
+    offset, half_length = (box.offset, box.length / 2) if box else (0.0, radius)
+    shape = "box" if box else "cylinder"
+    size: dict[str, Any] = (
+        {"size": (box.length, box.width, height)} if box else {"radius": (radius,), "length": (height,)}
     )
-    (x, y), (to_x, to_y) = nodes[start], nodes[next(ways, start)]
-    model = _fill(
-        SubElement(world, "model", name=model_name(name)), pose=(x, y, 0, 0, 0, math.atan2(to_y - y, to_x - x))
-    )
-    body, middle = SubElement(model, "link", name="body"), (0.0, 0.0, wheel / 2 + height / 2)
-    _inertia(body, mass, mass * radius**2 / 4, mass * radius**2 / 2, wheel)
-    _shape(body, "collision", "cylinder", middle, radius=(radius,), length=(height,))
-    _shape(body, "visual", "cylinder", middle, VEHICLE, radius=(radius,), length=(height,))
-    _shape(body, "visual", "box", (0.6 * radius, 0.0, wheel / 2 + height), DARK, size=(0.3 * radius, radius, 0.04))
+    middle, nose = (offset, 0.0, wheel / 2 + height / 2), (offset + half_length - 0.4 * radius, 0.0, wheel / 2 + height)
+    _inertia(body, mass, mass * radius * half_length / 4, mass * radius * half_length / 2, wheel)
+    _shape(body, "collision", shape, middle, **size)
+    _shape(body, "visual", shape, middle, VEHICLE, **size)
+    _shape(body, "visual", "box", nose, DARK, size=(0.3 * radius, radius, 0.04))
     for end in (-0.75, 0.75):  # A little above the floor, so that the wheels carry the weight.
-        _friction(_shape(body, "collision", "sphere", (end * radius, 0.0, wheel / 2 + 0.001), radius=(wheel / 2,)), 0)
+        caster = end * max(radius, half_length - abs(offset)), 0.0, wheel / 2 + 0.001
+        _friction(_shape(body, "collision", "sphere", caster, radius=(wheel / 2,)), 0)
+
+
+def _add_vehicle(world: Element, shop: Shop, name: str) -> Element:
+    """Its model's body, on two driven wheels and two gliding casters. It starts facing a way out."""
+    vehicle, radius = shop.vehicles[name], _half_width(shop.model_of(name))
+    wheel, mass = WHEEL * radius, MASS * (radius / 0.4) ** 2
+    heading = heading_to_leave(shop.lane_map, vehicle.start, name, vehicle.model)
+    model = SubElement(world, "model", name=model_name(name))
+    _fill(model, pose=(*shop.lane_map.nodes[vehicle.start], 0, 0, 0, heading))
+    _add_body(SubElement(model, "link", name="body"), shop.model_of(name), mass)
     for side, sign in (("left", 1), ("right", -1)):
         link = _fill(
             SubElement(model, "link", name=f"{side}_wheel"), pose=(0, sign * TRACK * radius / 2, wheel, 0, 0, 0)
@@ -165,6 +187,12 @@ def _add_systems(model: Element, shop: Shop, name: str) -> None:
     """DiffDrive's own odometry counts wheel turns, so the pose in the world comes from a second system."""
     topics = f"/model/{model_name(name)}"
     drive = _system(model, "diff-drive", "DiffDrive")
-    _fill(drive, left_joint="left_axle", right_joint="right_axle", topic=f"{topics}/cmd_vel", **_wheels(shop))
+    _fill(
+        drive,
+        left_joint="left_axle",
+        right_joint="right_axle",
+        topic=f"{topics}/cmd_vel",
+        **_wheels(shop.model_of(name)),
+    )
     poses = _system(model, "odometry-publisher", "OdometryPublisher")
     _fill(poses, odom_topic=f"{topics}/world_odometry", odom_frame="map", odom_publish_frequency=round(1 / FRAME_TIME))

@@ -18,6 +18,7 @@ Data = dict[str, Any]
 INCOMING = ("state", "visualization", "connection")
 ENDED = ("FINISHED", "FAILED")
 LARGEST_MESSAGE = 2_000_000
+HALF_TURN = 3.141592653  # within the schemas' bounds, unlike a rounded pi
 
 
 class Error(NamedTuple):
@@ -151,12 +152,18 @@ class Writer:
     def node(self, step: Step, sequence: int, released: bool, deviation: float) -> Data:
         allowed = {"a": deviation, "b": deviation, "theta": 0.0} if self._is_3 else deviation
         position = {"x": step.x, "y": step.y, "mapId": self._link.map_id, "allowedDeviationXY": allowed}
+        if step.heading is not None:
+            position["theta"] = max(-HALF_TURN, min(HALF_TURN, step.heading))
         head = {"nodeId": node_id(step), "sequenceId": sequence, "released": released}
         return head | {"nodePosition": position, "actions": []}
 
-    def edge(self, start: Data, end: Data, speed: float) -> Data:
+    def edge(self, start: Data, end: Data, step: Step) -> Data:
         edge = {"edgeId": f"{start['nodeId']}:{end['nodeId']}", "sequenceId": end["sequenceId"] - 1}
         edge |= {"released": end["released"], "actions": []}
+        if step.reverse or step.smooth:
+            edge["orientation"] = HALF_TURN * step.reverse  # By default, it counts from the edge's direction.
+        if step.reverse and not step.smooth:
+            edge |= {"reachOrientationBeforeEntering": True} if self._is_3 else {"rotationAllowed": False}
         if self._is_3:
-            return edge | {"maximumSpeed": speed}
-        return edge | {"startNodeId": start["nodeId"], "endNodeId": end["nodeId"], "maxSpeed": speed}
+            return edge | {"maximumSpeed": step.speed}
+        return edge | {"startNodeId": start["nodeId"], "endNodeId": end["nodeId"], "maxSpeed": step.speed}

@@ -47,7 +47,7 @@ class Order:
         self.update, self.base_end = self.update + 1, self.base_end + len(base)
         self.horizon = tuple((step.x, step.y) for step in horizon)
         self._base |= {self._sequence(step): step for step in base}
-        edges = [self._writer.edge(start, end, step.speed) for (start, end), step in legs]
+        edges = [self._writer.edge(start, end, step) for (start, end), step in legs]
         self.message = {"orderId": self.id, "orderUpdateId": self.update, "nodes": nodes, "edges": edges}
 
     def _sequence(self, step: Step) -> int:

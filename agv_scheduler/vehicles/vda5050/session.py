@@ -282,7 +282,7 @@ class Session:
         if not self._has_work() or state.charging:
             return None
         if (distance := math.hypot(pose.x - start.x, pose.y - start.y)) > max(ON_PATH, self._deviation):
-            start, distance = replace(start, x=pose.x, y=pose.y, node=""), 0.0
+            start, distance = replace(start, x=pose.x, y=pose.y, node="", heading=None), 0.0
         return Order(self.writer, start, round(distance + self._deviation, 3), self._deviation)
 
     def _vda_action(self, action: Action, step: Step) -> Data:
