@@ -57,7 +57,7 @@ class GazeboRobot:
         self._time += seconds
         while len(self.samples) > 1 and self.samples[1][0] <= self._time + 1e-6:
             self.samples.popleft()
-        now = self.samples[0][1]
+        now = self._pose_now()
         body.x, body.y, body.heading, body.stalled_for = now.x, now.y, now.heading, max(0.0, body.stalled_for - seconds)
         turned = abs(math.remainder(now.heading - before.heading, math.tau))
         moving = max(math.hypot(now.x - before.x, now.y - before.y), turned) > MOVING * seconds
@@ -67,6 +67,16 @@ class GazeboRobot:
         if self._request and body.acting_for is not None and not self.is_stopped:
             body.acting_for += seconds
             self._act(self._request, body.acting_for)
+
+    def _pose_now(self) -> Pose:
+        """A busy computer loses samples, and the vehicle must not seem to stand and then jump."""
+        then, before = self.samples[0]
+        if len(self.samples) < 2 or then >= self._time - 1e-6:
+            return before
+        later, after = self.samples[1]
+        share, turned = (self._time - then) / (later - then), math.remainder(after.heading - before.heading, math.tau)
+        x, y = before.x + share * (after.x - before.x), before.y + share * (after.y - before.y)
+        return Pose(x, y, before.heading + share * turned)
 
     def _act(self, request: ActionRequest, elapsed: float) -> None:
         body, there = self.body, self._is_at(request.node)
