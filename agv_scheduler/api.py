@@ -36,7 +36,7 @@ def solve(
     settings: Mapping[str, object] | None = None,
 ) -> Result:
     """Search until `stop`, or Ctrl-C. `progress` gets the share of the budget spent and the best objective."""
-    warm_up(solver)
+    warm_up(solver, bool(problem.plant_features))
     return solving.solve(
         problem, stop, seed, solver=solver, warm_start=warm_start, progress=progress, settings=settings
     )

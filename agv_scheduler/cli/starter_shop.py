@@ -37,12 +37,15 @@ def starter_site(lane_map: LaneMap) -> Site:
     directed = directed_graph(lane_map)
     main, graph = main_part(directed), directed.to_undirected()
     by_degree = sorted((node for node in lane_map.nodes if node in main), key=lambda node: graph.degree[node])
-    spare = [node for node in by_degree if node not in lane_map.parking and node not in lane_map.chargers]
+    for_loads = replace(lane_map, lanes=tuple(lane for lane in lane_map.lanes if not lane.empty_only))
+    loaded = main_part(directed_graph(for_loads).subgraph(main))
+    open_to_loads = [node for node in by_degree if node in loaded]
+    spare = [node for node in open_to_loads if node not in lane_map.parking and node not in lane_map.chargers]
     stations = [node for node in dict.fromkeys(lane_map.stations.values()) if node in spare]
     best: Site | None = None
     for radius in RADII:
         for count in (MACHINES + 2, 3, 1):
-            docks = list(dict.fromkeys([*stations, *spare, *by_degree]))[:count]
+            docks = list(dict.fromkeys([*stations, *spare, *open_to_loads]))[:count]
             site = _with_parking(lane_map, docks, [n for n in (*lane_map.parking, *by_degree) if n in main], radius)
             if site and len(site.parking) >= 2:
                 return site
@@ -83,19 +86,42 @@ def shop_text(site: Site, map_file: str) -> str:
         return f"  - {{id: J{number}, operations: [{', '.join(operations)}]}}"
 
     battery = f"battery: {{capacity: {capacity}, loaded: 300, empty: 150, idle: 20, charge_rate: 1500, reserve: 0.1}}"
+    *others, (last, _) = shop.vehicles.items()
+    rectangle = f"length: {1.5 * shop.vehicle_model.radius:g}, width: {shop.vehicle_model.radius:g}"
+    first, dock = next(iter(shop.machines.items()))
+    target = shop.sink if shop.sink != dock else shop.source
     lines = [
         "# A first shop. The places are a guess that works; the machines, vehicles and jobs are examples.",
         "# Units are metres, seconds, Wh and W. `agv-scheduler check` tells whether a change is valid.",
         "format: agv-shop/1",
         f"map: {_quoted(map_file)}  # or a LIF, Open-RMF, Nav2 or openTCS file as it is",
         "",
-        "# Where jobs start, and where they end.",
+        "# A key after `#` is optional: take the `# ` away to use it, and from the keys that it names.",
+        "# With a start, any time may be a date, and times are shown as dates.",
+        "# start: 2027-01-11 06:00",
+        "# timezone: Europe/Berlin",
+        "",
+        "# When machines work. Hours may pass midnight.",
+        "# calendars:",
+        '#   early: {days: [mon, tue, wed, thu, fri], hours: ["06:00-09:00", "09:15-14:00"], holidays: [2027-01-01]}',
+        "",
+        "# Where jobs start, and where they end, unless they have their own `from` and `to`.",
         f"source: {_quoted(shop.source)}{at(shop.source)}",
         f"sink: {_quoted(shop.sink)}{at(shop.sink or '')}",
         "",
         "# Each machine has a dock. To trade time for energy and money, add power (W), cost and waste_cost (per hour).",
         "machines:",
-        *(f"  {name}: {{node: {_quoted(node)}}}{at(node)}" for name, node in shop.machines.items()),
+        f"  {first}:",
+        f"    node: {_quoted(dock)}{at(dock)}",
+        "    # group: Turning  # an operation may name the group in place of its machines",
+        "    # calendar: early",
+        "    # maintenance: [{from: 2027-01-12 10:00, to: 2027-01-12 12:00}]",
+        "    # setup: 30  # seconds when the family changes; or from family to family, as {A: {B: 45}, B: {A: 20}}",
+        *(f"  {name}: {{node: {_quoted(node)}}}{at(node)}" for name, node in shop.machines.items() if name != first),
+        "",
+        "# How many jobs a dock holds, and where one may be put down between operations.",
+        f"# docks: {{{_quoted(dock)}: {{places: 2}}}}",
+        f"# stores: {_quoted([shop.source])}",
         "",
         "# Each vehicle needs a place to park where it blocks nobody.",
         f"parking: {_quoted(list(shop.parking))}",
@@ -108,13 +134,23 @@ def shop_text(site: Site, map_file: str) -> str:
         "  handling_time: 3  # for each pick and each drop",
         f"  {battery}" if shop.chargers else f"  # With a charger: {battery}",
         "",
+        "# Other kinds of vehicle. Each takes the keys of `vehicle_model`, whose own name is `default`.",
+        "# vehicle_models:",
+        f"#   fork: {{speed: 0.8, acceleration: 0.5, handling_time: 6, rectangle: {{{rectangle}}}}}",
+        "",
         "vehicles:",
-        *(f"  {name}: {{start: {_quoted(vehicle.start)}}}" for name, vehicle in shop.vehicles.items()),
+        *(f"  {name}: {{start: {_quoted(vehicle.start)}}}" for name, vehicle in others),
+        f"  {last}:",
+        f"    start: {_quoted(shop.vehicles[last].start)}",
+        "    # model: fork",
         "",
         "# An operation lists the machines that can do it, with their seconds. A job may have a release, a due",
         "# time and a priority. To take the jobs from a spreadsheet, replace them with: orders: orders.csv",
         "jobs:",
         *(job(number) for number in range(1, JOBS + 1)),
+        "  # A job may have a family, a date, and the models that can carry it. Without operations it is only carried.",
+        "  # - {id: A1, family: A, due: 2027-01-11 13:30, models: [fork], operations: [{Turning: 40}]}",
+        *([f"  # - {{id: T1, from: {_quoted(dock)}, to: {_quoted(target)}}}"] if target != dock else []),
     ]
     return "\n".join([*lines, ""])
 

@@ -5,9 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
+from agv_scheduler.model.problem import Dock, OpenJob, Problem, Station, VehicleStart
+from agv_scheduler.model.schedule import Schedule
+from agv_scheduler.model.shop import Shop
 from agv_scheduler.solvers.budget import Stop
-from agv_scheduler.solvers.solve import solve
+from agv_scheduler.solvers.solve import repair, solve
 
 # Enough for one short run, with every part in it.
 WARM_UP_SETTINGS: dict[str, dict[str, object]] = {
@@ -19,7 +21,8 @@ WARM_UP_SETTINGS: dict[str, dict[str, object]] = {
 
 
 @cache
-def warm_up(solver: str = "auto") -> None:
+def warm_up(solver: str = "auto", whole_plant: bool = False) -> None:
+    """A `whole_plant` has kernels of its own, which others need not wait for."""
     problem = Problem(
         places=("store", "dock"),
         travel=1 - np.eye(2),
@@ -29,5 +32,17 @@ def warm_up(solver: str = "auto") -> None:
     )
     stop = Stop(iterations=10**6 if solver in WARM_UP_SETTINGS else 1)
     routed = replace(problem, objective="tardiness", router=lambda _, schedule: schedule)
-    for variant in (problem, routed):
+    plant = replace(problem, docks={"dock": Dock(1, (0.0,))})
+    if whole_plant:
+        repair(plant, Schedule(0.0))
+    for variant in (plant,) if whole_plant else (problem, routed):
         solve(variant, stop, solver=solver, workers=1, settings=WARM_UP_SETTINGS.get(solver))
+
+
+def warm_up_for(shop: Shop, solver: str) -> None:
+    """A running plant may need both kinds, as its work comes and goes."""
+    warm_up(solver)
+    has_rules = any(own.calendar or own.maintenance or own.set_up for own in shop.machine_rules.values())
+    has_limits = any(lane.access or lane.empty_only for lane in shop.lane_map.lanes) or shop.charger_access
+    if shop.places or shop.vehicle_models or has_rules or has_limits or any(job.access for job in shop.jobs):
+        warm_up(solver, whole_plant=True)
