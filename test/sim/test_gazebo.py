@@ -8,11 +8,11 @@ from xml.etree import ElementTree
 
 import pytest
 import yaml
+from mixed_support import SMALL, truck_yard
 
 from agv_scheduler.sim.gazebo.server import ClassicServer, classic_root
 from agv_scheduler.sim.gazebo.world import LANE, world_text
 from agv_scheduler.studies.random_plants import random_plant
-from mixed_support import SMALL, truck_yard
 from support import PROJECT, SHARED, checker, command, event, need, site_of, small_plant
 
 ODD_NAMES = {"Wagen <1>": {"start": "p1"}, "2nd": {"start": "p2"}}

@@ -58,9 +58,9 @@ class Ledger:
 
     def cancel(self, job: str) -> None:
         self.require_open(job)
-        view = replace(self.jobs[job], is_cancelled=True)
+        view, order = replace(self.jobs[job], is_cancelled=True), self._orders[job]
         self._close(job, replace(self.tally, cancelled=self.tally.cancelled + 1))
-        self._follow_cancelled(job, view)
+        self._follow_cancelled(job, view, order)
 
     def clear(self, job: str) -> None:
         """Someone has taken a cancelled job away by hand."""
@@ -135,18 +135,18 @@ class Ledger:
 
     def _store(self, job: str, view: JobView) -> None:
         if view.is_cancelled or job not in self.jobs:
-            self._follow_cancelled(job, replace(view, is_cancelled=True))
+            self._follow_cancelled(job, replace(view, is_cancelled=True), self._orders.get(job))
         else:
             self.jobs[job] = view
             self._journal.write("job", job, view)
 
-    def _follow_cancelled(self, job: str, view: JobView) -> None:
+    def _follow_cancelled(self, job: str, view: JobView, order: Job | None) -> None:
         """For as long as it is in the way, it is an open job with nothing to do but leave."""
         self._journal.remember("cancelled", self.cancelled, job, view, REMEMBERED_PARTS)
         places, takes_a_place = self._shop.places, view.takes_a_place and view.node in self._shop.places
         is_put_away = view.origin in places and view.node in (self._shop.stores or (view.origin,))
         if (takes_a_place and (view.machine or not is_put_away)) or (view.vehicle and places):
-            self._open(Job(job, (), origin=view.origin, access=view.access), view)
+            self._open(order or Job(job, ()), view)
             return
         if job in self.jobs:
             self._close(job, self.tally)

@@ -46,7 +46,11 @@ def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: Tr
 class _Assessor:
     def __init__(self, site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> None:
         self._site, self._shop, self._state, self._now = site, site.shop, state, state.time
-        self._orders = {name: orders[name] for name in state.jobs if name in orders}
+        self._orders = {
+            name: Job(name, (), access=view.access) if view.is_cancelled else orders[name]
+            for name, view in state.jobs.items()
+            if name in orders
+        }
         self._outlooks = {name: outlook for name, outlook in traffic.vehicles.items() if name in state.vehicles}
         self._dead_chargers, self._hours = traffic.suspects("dead_charger"), site.shop.working_hours(state.clock)
         self._out = traffic.suspects("machine_silent") | {name for name, m in state.machines.items() if m.report.down}
