@@ -122,6 +122,7 @@ class Referee:
         self.shop, self.map, self.seen, self.bodies, self._last = plant.shop, plant.lane_map, Counter(), {}, {}
         self.models = {"default": self.shop.get("vehicle_model")} | self.shop.get("vehicle_models", {})
         self.nodes = {name: complex(*spot) for name, spot in self.map["nodes"].items()}
+        self._near = {}
         self.legs = [
             (lane, a, b)
             for lane in self.map["lanes"]
@@ -158,15 +159,23 @@ class Referee:
         assert angle(body.heading, heading) <= model.get("turn_rate", math.inf) * seconds + 0.01
         assert body.down or abs(body.speed - speed) <= model.get("acceleration", math.inf) * seconds + 0.02
         node = next((node for node, spot in self.nodes.items() if abs(spot - here) < 1e-3), "")
-        legs = [(lane, b - a) for lane, a, b in self.legs if abs(here - a) + abs(here - b) < abs(b - a) + 1e-7]
+        near = self._legs_near(round(body.x), round(body.y))
+        legs = [(lane, b - a) for lane, a, b in near if abs(here - a) + abs(here - b) < abs(b - a) + 1e-7]
         assert legs, f"{name} is off the lanes"
         if abs(here - start) < 1e-9:
-            if angle(body.heading, heading) > 1e-9:
+            if angle(body.heading, heading) > 1e-5:  # Routes are rounded.
                 self.seen["turn", body.model] += 1
                 assert node not in self.map.get("no_turn", []), f"{name} turns at {node}"
                 assert node or len(legs) > 1 or "radius" in model, f"{name} turns within a lane"
         elif len(legs) == 1 and not node and angle(2 * cmath.phase((here - start) / legs[0][1]), 0) < 1e-3:
             self._check_lane(name, body, *legs[0], here - start)
+
+    def _legs_near(self, x, y):
+        if (spot := complex(x, y)) not in self._near:
+            self._near[spot] = [
+                (lane, a, b) for lane, a, b in self.legs if abs(spot - a) + abs(spot - b) < abs(b - a) + 2
+            ]
+        return self._near[spot]
 
     def _check_lane(self, name, body, lane, along, way):
         assert _admits(lane, name, body), f"{name} is on {lane}"

@@ -217,7 +217,7 @@ class Shop:
             require_known("vehicle model", vehicle.model, self.models, ("vehicles", name, "model"))
             require_known("node", vehicle.start, nodes, path := ("vehicles", name, "start"))
             for other, its in placed:
-                clearance = (self.model_of(name).clearance + self.model_of(other).clearance) / 2
+                clearance = (self.model_of(name).least_clearance + self.model_of(other).least_clearance) / 2
                 if math.dist(nodes[its.start], nodes[vehicle.start]) < clearance - 1e-9:
                     raise InputError(f"{name} starts less than {clearance:g} m from {other}", path)
             placed.append((name, vehicle))

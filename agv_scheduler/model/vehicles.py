@@ -67,6 +67,12 @@ class VehicleModel:
         """The distance between the centres of two such vehicles that is enough at any heading."""
         return 2 * self.radius + self.margin
 
+    @property
+    def least_clearance(self) -> float:
+        """The same at the best heading."""
+        box = self.rectangle
+        return min(box.width, box.length - 2 * abs(box.offset)) + self.margin if box else self.clearance
+
 
 @dataclass(frozen=True)
 class Vehicle:

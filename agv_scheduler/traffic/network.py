@@ -9,6 +9,7 @@ only stand for their nodes: as a goal or an origin, such a point means any at wh
 
 import copy
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -49,6 +50,9 @@ class Network:
         self.spots = [(round(x, 6), round(y, 6)) for x, y in self.positions.tolist()]
         names = [*lane_map.nodes, *[""] * (len(track.positions) - len(lane_map.nodes))]
         self.names = [names[place] for place in self.place.tolist()]
+        self._points_at: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for point in () if self.is_simple else range(len(self.place)):
+            self._points_at[self.place.item(point), self.layer.item(point)].append(point)
         self._footprints = Footprints(self._sweeps(layers))
         self.resource_count = len(self._footprints.spines)
         self._join(layers, np.cumsum(sizes)[:-1])
@@ -67,8 +71,7 @@ class Network:
         return self.models.index(_as_it_moves(model))
 
     def points_at(self, place: int, layer: int) -> list[int]:
-        points: list[int] = np.flatnonzero((self.place == place) & (self.layer == layer)).tolist()
-        return points
+        return [place] if self.is_simple else self._points_at[place, layer]
 
     def point_facing(self, place: int, layer: int, heading: float) -> int:
         return min(self.points_at(place, layer), key=lambda point: self.askew(point, heading))
@@ -203,7 +206,7 @@ class Network:
         self.speeds: Floats = speeds
         self.is_turn: Flags = turns
         self.backwards: Flags = self.track.backwards[legs] & ~turns
-        self.has_manoeuvres = bool(self.backwards.any() or turning["gentle"].any() or not self.is_simple)
+        self.has_manoeuvres = bool(self.backwards.any() or turning["gentle"].any())
         ones, others = self._footprints.conflicts()
         self.graph = Graph(
             first_out=slice_starts(tails, len(self.place)),

@@ -1,7 +1,7 @@
 """The parking places that can all be taken at once, and by whom."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +23,18 @@ class Berth(NamedTuple):
 class Parking:
     """`usable` are the places where some vehicle can stay for ever. `unusable` says what each other one would block.
 
-    `fleet` gives each vehicle's territory and first point.
+    `fleet` gives each vehicle's territory and first point. `later` are the territories of vehicles that may be added.
     """
 
     def __init__(
-        self, shop: Shop, network: Network, fleet: Mapping[str, tuple[Territory, int]], usual: Territory
+        self,
+        shop: Shop,
+        network: Network,
+        fleet: Mapping[str, tuple[Territory, int]],
+        territories: Sequence[Territory],
+        later: Iterable[Territory],
     ) -> None:
-        self._shop, self._network, self._fleet = shop, network, fleet
-        self._territories = list(dict.fromkeys(territory for territory, _ in fleet.values())) or [usual]
+        self._shop, self._network, self._fleet, self._territories = shop, network, fleet, territories
         self._offers: dict[Territory, list[int]] = {}
         by_size = sorted({each.layer for each in self._territories}, key=lambda layer: network.models[layer].radius)
         # Large vehicles choose first, unless that leaves too few places for the small ones.
@@ -39,8 +43,11 @@ class Parking:
             self._holders, left_out = self._share_out()
             if not left_out:
                 break
-        self.usable = tuple(place for place in shop.parking if any(berth.place == place for berth in self._berths))
         self._require_enough(left_out)
+        for territory in later if self.unusable else ():
+            own = self._places_of(territory)
+            self.unusable = {place: why for place, why in self.unusable.items() if place not in own}
+        self.usable = tuple(place for place in shop.parking if place not in self.unusable)
 
     def on(self, network: Network) -> "Parking":
         """The same, for a twin of the network."""
@@ -147,9 +154,9 @@ class Parking:
 
     def _require_enough(self, left_out: Sequence[str]) -> None:
         shop = self._shop
-        if len(self.usable) < shop.parking_needed:
+        if (count := len(shop.parking) - len(self.unusable)) < shop.parking_needed:
             place, why = next(iter(self.unusable.items()))
-            cause = f"too few places to park: {len(self.usable)} for {len(shop.vehicles)} vehicles, since {why}"
+            cause = f"too few places to park: {count} for {len(shop.vehicles)} vehicles, since {why}"
             raise InputError(cause, ("parking", shop.parking.index(place)))
         if left_out and shop.parking_needed:
             places = ", ".join(map(repr, self._places_of(self._fleet[left_out[0]][0])))

@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from statistics import fmean
 
 import numpy as np
@@ -41,9 +42,10 @@ class Site:
         self.kinds = list(dict.fromkeys(fleet.values())) or [self.kind_of("", DEFAULT_MODEL)]
         self.territories = list(dict.fromkeys(map(self.territory, self.kinds)))
         self.starts = {name: self.start_point(name, own.model, own.start) for name, own in shop.vehicles.items()}
+        self._check_starts()
         self._check_territories(fleet)
         placed = {name: (self.territory(kind), self.starts[name]) for name, kind in fleet.items()}
-        self._parking = Parking(shop, self.network, placed, self.territories[0])
+        self._parking = Parking(shop, self.network, placed, self.territories, self._later_territories())
         self.parking, self.unusable_parking = self._parking.usable, self._parking.unusable
         # A lone vehicle needs no parking place, and may stay where its work ends.
         self.resting_points = [self.point_of[node] for node in self.parking or shop.stations or [shop.hub]]
@@ -166,10 +168,15 @@ class Site:
         own = [
             point
             if network.layer.item(point) in (NO_LAYER, territory.layer)
-            else network.point_facing(network.place.item(point), territory.layer, np.nan_to_num(network.facing[point]))
+            else network.point_facing(network.place.item(point), territory.layer, _facing(network, point))
             for point in points
         ]
         return own, territory.shut(shut, loaded)
+
+    def _later_territories(self) -> Iterator[Territory]:
+        """Those of vehicles that may yet be added."""
+        possible = (self.territory(self.kind_of("", model)) for model in self.shop.models)
+        return (territory for territory in possible if territory not in self.territories)
 
     def _check_lanes(self) -> None:
         shop, lanes, hub = self.shop, self._lanes, self.point_of[self.shop.hub]
@@ -183,6 +190,16 @@ class Site:
                 cause = f"no lanes lead from {vehicle.start!r} to {shop.hub!r}"
                 raise InputError(cause, ("vehicles", name, "start"))
 
+    def _check_starts(self) -> None:
+        """The shop cannot tell whether rectangles fit side by side, since it does not know how they face."""
+        placed: dict[int, str] = {}
+        for name, point in self.starts.items():
+            if other := next(
+                (placed[near] for near in self.network.conflicts_of(point).tolist() if near in placed), ""
+            ):
+                raise InputError(f"{name} starts too close to {other}", ("vehicles", name, "start"))
+            placed[point] = name
+
     def _check_territories(self, fleet: Mapping[str, Kind]) -> None:
         """A station may be kept for a model of which there is no vehicle yet."""
         shop, network = self.shop, self.network
@@ -191,11 +208,13 @@ class Site:
             times = network.times_to([home.anchor for home in territory.homes], territory.shut(None))
             if math.isinf(times[self.starts[name]]):
                 start = shop.vehicles[name].start
-                cause = f"no lanes and turns that are open to {name} lead from {start!r} to its work"
+                cause = (
+                    f"no lanes and turns that are open to {name} lead from {start!r} to both work and a place to park"
+                )
                 raise InputError(cause, ("vehicles", name, "start"))
         for node, path in shop.stations.items():
-            points, later = list(network.meant_by(self.point_of[node])), (self.kind_of("", m) for m in shop.models)
-            if not any(self.territory(kind).at_home[points].any() for kinds in (self.kinds, later) for kind in kinds):
+            points = list(network.meant_by(self.point_of[node]))
+            if not any(each.at_home[points].any() for each in chain(self.territories, self._later_territories())):
                 raise InputError(f"no vehicle can work at {node!r}: {out_of_reach(shop, node)}", path)
 
     def _check_starting_charge(self, fleet: Mapping[str, Kind]) -> None:
@@ -210,6 +229,10 @@ class Site:
             if self.shop.vehicles[name].charge <= (needed := kind.battery.empty * time):
                 cause = f"{name} cannot reach a charger: that takes a charge of {needed:.3g}"
                 raise InputError(cause, ("vehicles", name, "charge"))
+
+
+def _facing(network: Network, point: int) -> float:
+    return 0.0 if math.isnan(facing := network.facing.item(point)) else facing
 
 
 def _without_rules(shop: Shop) -> Network:

@@ -58,7 +58,7 @@ def connected_with(network: Network, point: int, shut: Flags) -> Flags:
 
 
 def _find_homes(shop: Shop, network: Network, layer: int, barred: Flags) -> list[Home]:
-    """Each part with a place to park and one to work. Without any, the part with the most of either."""
+    """Each part with a place to park, and a station or no way out. Without any, the part with the most of both."""
     point_of, parts = network.point_of, list[Flags]()
     places = [point_of[node] for node in dict.fromkeys([*shop.stations, *shop.parking, shop.hub])]
     for point in (point for place in places for point in network.points_at(place, layer)):
@@ -66,7 +66,11 @@ def _find_homes(shop: Shop, network: Network, layer: int, barred: Flags) -> list
             parts.append(connected_with(network, point, barred) & (network.layer == layer))
     parking, stations = {point_of[node] for node in shop.parking}, {point_of[node] for node in shop.stations}
     held = [set(network.place[part].tolist()) for part in parts]
-    homes = [part for part, own in zip(parts, held, strict=True) if own & parking and own & (stations - parking)]
+    homes = []
+    for part, own in zip(parts, held, strict=True):
+        is_left = (part[network.graph.tail] & ~part[network.graph.head] & ~barred).any()
+        if own & parking and (own & (stations - parking) or (len(own) > 1 and not is_left)):
+            homes.append(part)
     largest = max(range(len(parts)), key=lambda number: (len(held[number] & {*places}), len(held[number])))
     return [Home(_anchor(shop, network, layer, points), points) for points in homes or [parts[largest]]]
 

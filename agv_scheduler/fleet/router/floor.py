@@ -8,7 +8,6 @@ from agv_scheduler.fleet.router.route_store import RouteStore
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.whereabouts import JITTER, Spot, steady
 from agv_scheduler.formats.journal import Journal
-from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import Obstacle
 from agv_scheduler.model.state import PlantState, VehicleView
@@ -46,7 +45,8 @@ class Floor:
         self._seen_at: dict[str, Spot] = {}  # of those that are absent, or are still driving onto their first point
         self._first_steps: dict[str, int] = {}
         self._in_the_way: object = ((), {}, {})
-        for name, row, record in self.store.restore():
+        layers = {name: site.network.layer_of(model) for name, model in site.shop.models.items()}
+        for name, row, record in self.store.restore(layers):
             self._enter(name, row, record.model).resume(record)
 
     def alarms(self, now: float) -> list[Alarm]:
@@ -59,8 +59,8 @@ class Floor:
         row = self.timetable.waits_for.item(vehicle.row)
         return None if row == NOBODY else self._by_row.get(row)
 
-    def has_reported(self, name: str, view: VehicleView) -> bool:
-        battery = self._site.shop.models[self._model_of(name, view)].battery
+    def has_reported(self, view: VehicleView) -> bool:
+        battery = self._site.shop.models[view.model].battery
         return view.pose is not None and not (battery and view.charge is None)
 
     def obstacle_between(self, origin: int, goal: int, barred: Flags) -> Obstacle | None:
@@ -70,8 +70,7 @@ class Floor:
         """One that has restarted, or has a new model, gives up all that it held, and joins again where it stands."""
         for vehicle in self.vehicles.copy():
             view = state.vehicles.get(vehicle.name)
-            is_another = view and view.model != vehicle.model and self._model_of(vehicle.name, view) != vehicle.model
-            if not view or view.report.restart != vehicle.restart or (is_another and vehicle.at_rest):
+            if not view or view.report.restart != vehicle.restart or (view.model != vehicle.model and vehicle.at_rest):
                 self.timetable.remove(vehicle.row)
                 self.vehicles.remove(vehicle)
                 del self._health[vehicle.name], self._by_row[vehicle.row]
@@ -91,7 +90,7 @@ class Floor:
         held = {vehicle.name: self.timetable.held(vehicle.row) for vehicle in self.vehicles if vehicle.stopped}
         if (in_the_way := (state.closed_lanes, held, self._spots(state))) != self._in_the_way:
             self._in_the_way = in_the_way
-            layers = {n: self._ways_of(n, self._model_of(n, state.vehicles[n])).territory.layer for n in in_the_way[2]}
+            layers = {n: self._ways_of(n, state.vehicles[n].model).territory.layer for n in in_the_way[2]}
             self._shut_off(*in_the_way, layers)
         if overloaded := [v.row for v in self.vehicles if v.ways.territory.minds_loads and _is_barred_by_its_load(v)]:
             self._cut(overloaded)
@@ -147,9 +146,9 @@ class Floor:
 
     def _join(self, name: str, view: VehicleView, state: PlantState) -> str:
         """Enter the vehicle in the timetable, or say why that is not possible yet."""
-        if view.pose is None or not self.has_reported(name, view):
+        if view.pose is None or not self.has_reported(view):
             return f"it has sent no usable {'battery state' if view.pose else 'pose'} yet"
-        timetable, model = self.timetable, self._model_of(name, view)
+        timetable, model = self.timetable, view.model
         found = locate(self._network, self._ways_of(name, model).territory.layer, view.pose)
         if isinstance(found, str):
             return found
@@ -164,10 +163,6 @@ class Floor:
             self._first_steps[name] = step + 1
         self._enter(name, row, model).restart = view.report.restart
         return ""
-
-    def _model_of(self, name: str, view: VehicleView) -> str:
-        listed = self._site.shop.vehicles.get(name)
-        return listed.model if listed and view.model == DEFAULT_MODEL else view.model
 
     def _ways_of(self, name: str, model: str) -> Ways:
         if (kind := self._site.kind_of(name, model)) not in self._ways:

@@ -1,7 +1,7 @@
 """How routes and errands outlive the router."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -40,8 +40,11 @@ class RouteStore:
         self._journal.write(VEHICLE, name, None)
         self._journal.write(ROUTE, name, None)
 
-    def restore(self) -> list[tuple[str, int, VehicleRecord]]:
-        """Enter the stored routes in the timetable. Return each vehicle's name, row and record."""
+    def restore(self, layers: Mapping[str, int] | None = None) -> list[tuple[str, int, VehicleRecord]]:
+        """Enter the stored routes in the timetable. Return each vehicle's name, row and record.
+
+        `layers` gives each model's, since models can be renamed or swapped with no change to the network.
+        """
         records, routes = self._journal.read(VEHICLE, VehicleRecord), self._journal.read_bytes(ROUTE)
         graph, restored = self._network.graph, []
         parts = self._network.positions.round(3), graph.tail, graph.head, graph.first_conflict
@@ -49,7 +52,7 @@ class RouteStore:
         same_map = self._journal.read("map", int).get("") == fingerprint
         for name, record in records.items():
             first, steps = int.from_bytes(routes[name][:4], "little"), np.frombuffer(routes[name][4:], STORED_STEP)
-            if same_map:
+            if same_map and (layers is None or layers.get(record.model) == self._network.layer[steps["point"][0]]):
                 row = self._timetable.restore(steps.astype(STEP), first, record.reached, record.released)
                 restored.append((name, row, record))
             elif record.actions or record.reached < first + len(steps) - 1:

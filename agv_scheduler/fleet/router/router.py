@@ -86,7 +86,7 @@ class Router:
             ):
                 self._learn_pace(vehicle, errand, now - vehicle.started_at)
         floor.check_health(state)
-        unseen = any(not floor.has_reported(name, state.vehicles[name]) for name in floor.absent)
+        unseen = any(not floor.has_reported(state.vehicles[name]) for name in floor.absent)
         if unseen and now < self._first_seen + ROLL_CALL and not self._revision:
             return Commands([], [], None)
         working = self._has_schedule and not state.paused
