@@ -71,11 +71,11 @@ def test_a_vehicle_brakes_to_a_stand_at_the_end_of_its_release(tmp_path):
 
 
 def test_a_load_that_has_lost_its_drop_does_not_follow_the_old_route_over_a_lane_for_empty_vehicles(tmp_path):
-    nodes, lanes = "p 0 4, raw 0 0, m1 14 0, b 14 4", "m1>b b>p p>raw raw>m1"
+    nodes, lanes = "p 0 6, a 0 4, raw 0 0, m1 14 0, b 14 4", "m1>b b>a a-p a>raw raw>m1"
     plant = floor_plant(nodes, lanes, vehicles=["p"], parking=["p"], jobs=[{"id": "J", "operations": [{"M1": 5}]}])
     plant.lane_map["lanes"][1]["empty_only"] = True
     run, _ = refereed_run(plant, tmp_path)
-    run.run(until=9)
+    run.run(until=11)
     floor = run.router._floor
     (vehicle,), table, names = floor.vehicles, floor.timetable, run.site.network.names
     vehicle.abandon()

@@ -43,7 +43,7 @@ class RoutedVehicle:
         self.name, self.row, self.timetable = name, row, timetable
         self.ways, self.kind, self.model, self.handling_time = ways, ways.kind, model, ways.kind.model.handling_time
         self.view, self.motion = VehicleView(), Motion(timetable, row)
-        self.gauge = ways.kind.battery and ChargeGauge(ways.kind.battery)
+        self.gauge = ChargeGauge(ways.kind.battery) if ways.kind.battery else None
         self.level = self.drain = 1.0
         self.errand: Errand | None = None
         self.actions: list[Action] = []
