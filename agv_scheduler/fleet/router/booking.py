@@ -103,7 +103,11 @@ class ErrandBooker:
         time, wait = self._docks.vacancy(vehicle, errand)
         if wait and time == math.inf:
             return wait
-        return Offer(vehicle, errand, ready._replace(time=max(time, ready.time)) if wait else ready)
+        return (
+            Offer(vehicle, errand, ready._replace(time=time), wait)
+            if time > ready.time
+            else Offer(vehicle, errand, ready)
+        )
 
     def _pick_time(self, vehicle: RoutedVehicle, errand: Errand) -> float:
         return offer.ready.time if isinstance(offer := self._offer(vehicle, errand), Offer) else 0.0

@@ -1,7 +1,7 @@
 """The rules for transports. Each returns nothing if it is met, and otherwise why the vehicle has to wait."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from agv_scheduler.fleet.router.agenda import Agenda
@@ -38,11 +38,15 @@ class Scene:
 
 @dataclass(slots=True)
 class Offer:
-    """A transport for a vehicle, and where and when its job is forecast to be ready."""
+    """A transport for a vehicle, and where and when its job is forecast to be ready.
+
+    `for_place` says so if it is a place at the target that comes last.
+    """
 
     vehicle: RoutedVehicle
     errand: Errand
     ready: Readiness
+    for_place: Wait | None = None
 
 
 Subject = TypeVar("Subject")
@@ -87,6 +91,8 @@ def job_is_due(scene: Scene, offer: Offer) -> Wait | None:
         if by_parking > ready.time + EARLY_FROM_REST:
             return None
     job, until = offer.errand.job, scene.state.time + early - EARLY_FROM_REST
+    if offer.for_place:
+        return replace(offer.for_place, until=until)
     why = f"its next load, {job}, will be ready at about {scene.state.clock.show(ready.time)}"
     return Wait("job_is_due", why, job=job, until=until)
 
