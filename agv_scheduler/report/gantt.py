@@ -18,7 +18,7 @@ from agv_scheduler.model.schedule import Operation, Schedule, SetUp
 from agv_scheduler.report.critical_path import Task, critical_path, times_of
 
 CHARGE_STYLE: dict[str, Any] = {"facecolor": "#ffe680", "edgecolor": "#8a7400", "hatch": "////", "linewidth": 0.4}
-SET_UP_STYLE: dict[str, Any] = {"facecolor": "#5d6877", "edgecolor": "white", "linewidth": 0.4}
+SET_UP_STYLE: dict[str, Any] = {"facecolor": "#2b3746", "edgecolor": "white", "hatch": "xxx", "linewidth": 0.4}
 BREAK_STYLE: dict[str, Any] = {"facecolor": "#eef0f3", "edgecolor": "#b8c0cc", "hatch": "\\\\\\", "linewidth": 0}
 STORE_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#555555", "hatch": "..", "linewidth": 0}
 CRITICAL_STYLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "black", "linewidth": 1.8}

@@ -65,6 +65,8 @@ class FleetView:
             view, (released, corners) = self.state.vehicles[name], self._paths.get(name, (0, []))
             ahead = [corner for corner in corners if corner[0] > view.report.step]
             vehicle |= {"heading": view.pose.heading if view.pose else 0.0, "paused": view.paused}
+            if not self._shop.models.get(view.model, self._shop.vehicle_model).battery and view.charge == 1:
+                vehicle["charge"] = None  # The simulator reports a model without a battery as always full.
             vehicle["released"] = [corner[1:] for corner in ahead if corner[0] <= released]
             vehicle["planned"] = [corner[1:] for corner in ahead if corner[0] > released]
         time, clock = self.state.time, self.state.clock

@@ -3,7 +3,7 @@
 
 const INK = { text: "#e4eaf2", quiet: "#93a1b3", line: "#2b3746", lane: "#2f3c4d", panel: "#151c25",
   good: "#3ecf8e", warn: "#f5b83d", bad: "#ff6b6b", charge: "#e8c547", idle: "#46566b", setup: "#b79cff", store: "#5aa9ff", pause: "#232e3c" };
-const ROW_HEIGHT = 17, LABEL_WIDTH = 84, AXIS_HEIGHT = 20;
+const ROW_HEIGHT = 17, LABEL_WIDTH = 84, AXIS_HEIGHT = 20, NAME_ROOM = 14;
 
 const byId = (id) => document.getElementById(id);
 
@@ -109,7 +109,7 @@ class FloorView {
   draw({ vehicles, machines, closed = [], calling = new Set(), taken = new Map() }) {
     const { pen, width, height } = freshContext(this.canvas), [left, bottom, right, top] = this.box;
     if (!width || !height) return;
-    this.scale = this.zoom * Math.min(width / (right - left), height / (top - bottom));
+    this.scale = this.zoom * Math.min(width / (right - left), Math.max(height / 2, height - 2 * NAME_ROOM) / (top - bottom));
     this.middle = [width / 2 + this.shift[0], height / 2 + this.shift[1]];
     this.size = Math.max(4, this.floor.radius * this.scale);
     pen.drawImage(this.lanes(closed), 0, 0, width, height);
