@@ -4,5 +4,5 @@ events:
   - {at: 150, type: machine_down, machine: Lathe2}
   - at: 260
     type: job_added
-    job: {id: RUSH, due: 440, priority: 10, operations: [{Saw1: 15, Saw2: 15}, {Mill1: 35, Mill2: 35}]}
+    job: {id: RUSH, due: 440, priority: 10, operations: [{Saws: 15}, {Mill1: 35, Mill2: 35}]}
   - {at: 330, type: machine_up, machine: Lathe2}

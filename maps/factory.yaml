@@ -17,8 +17,8 @@ nodes:  # metres
   n6: [24, 12]
   s7: [28, 0]
   n7: [28, 12]
-  s8: [32, 0]
-  n8: [32, 12]
+  s8: [30.83, 1.17]
+  n8: [30.83, 10.83]
   west: [0, 6]
   east: [32, 6]
   w1: [8, 4]
@@ -37,6 +37,8 @@ nodes:  # metres
   mill2: [20, 14.5]
   drill: [34.5, 6]
   grinder: [12, 14.5]
+  rack: [16, -2.5]
+  scrap: [8, -2.5]
   c1: [10.5, 4]
   c2: [21.5, 8]
   p1: [5.5, 4]
@@ -55,10 +57,10 @@ lanes:
   - {from: s4, to: s5, one_way: true}
   - {from: s5, to: s6, one_way: true}
   - {from: s6, to: s7, one_way: true}
-  - {from: s7, to: s8, one_way: true}
-  - {from: s8, to: east, one_way: true}
-  - {from: east, to: n8, one_way: true}
-  - {from: n8, to: n7, one_way: true}
+  - {from: s7, to: s8, one_way: true, via: [[29.53, 0.3]]}
+  - {from: s8, to: east, one_way: true, via: [[31.7, 2.47], [32, 4]]}
+  - {from: east, to: n8, one_way: true, via: [[32, 8], [31.7, 9.53]]}
+  - {from: n8, to: n7, one_way: true, via: [[29.53, 11.7]]}
   - {from: n7, to: n6, one_way: true}
   - {from: n6, to: n5, one_way: true}
   - {from: n5, to: n4, one_way: true}
@@ -68,16 +70,16 @@ lanes:
   - {from: n1, to: n0, one_way: true}
   - {from: n0, to: west, one_way: true}
   - {from: west, to: s0, one_way: true}
-  # cross aisles; the middle one is two-way and slow
+  # cross aisles; the middle one is two-way, slow, and too narrow for the fork trucks
   - {from: s2, to: w1, one_way: true}
   - {from: w1, to: w2, one_way: true}
   - {from: w2, to: n2, one_way: true}
   - {from: n6, to: e2, one_way: true}
   - {from: e2, to: e1, one_way: true}
   - {from: e1, to: s6, one_way: true}
-  - {from: s4, to: x1, speed: 1.0}
-  - {from: x1, to: x2, speed: 1.0}
-  - {from: x2, to: n4, speed: 1.0}
+  - {from: s4, to: x1, speed: 1.0, models: [default]}
+  - {from: x1, to: x2, speed: 1.0, models: [default]}
+  - {from: x2, to: n4, speed: 1.0, models: [default]}
   # docks, chargers and parking, each in a bay of its own
   - [west, raw]
   - [n0, finished]
@@ -89,6 +91,8 @@ lanes:
   - [n5, mill2]
   - [east, drill]
   - [n3, grinder]
+  - {from: rack, to: s4, reverse: true}
+  - [s2, scrap]
   - [w1, c1]
   - [e2, c2]
   - [w1, p1]

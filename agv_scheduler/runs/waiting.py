@@ -19,6 +19,8 @@ def why_waiting(name: str, state: PlantState, outlook: VehicleOutlook | None) ->
         return _for_job(errand.job, state) if not outlook.picked else ""
     if outlook.trouble:
         return f"it is {outlook.trouble}"
+    if outlook.wait and outlook.wait.rule == "dock_has_room":  # The job that it names is the one in the way.
+        return outlook.wait.why
     return (_for_job(outlook.wait.job, state) or outlook.wait.why) if outlook.wait else ""
 
 

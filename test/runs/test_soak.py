@@ -6,6 +6,7 @@ from agv_scheduler.fleet.router.energy import EnergyGuard
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.model.commands import Wait
 from agv_scheduler.studies.irregular_plants import irregular_plant
+from agv_scheduler.studies.whole_plants import whole_plant
 from fleet_soak import soak
 from support import SHARED, needs_shared
 
@@ -18,6 +19,12 @@ CUT_OFF_IN_A_PICK, QUICK_WITH_LATE_POSES = 200332, 301771
 @pytest.mark.parametrize("seed", [*range(40), *TIGHT, CUT_OFF_IN_A_PICK, QUICK_WITH_LATE_POSES])
 def test_all_that_is_possible_on_an_irregular_plant_is_done_safely(seed):
     assert soak(SHARED / "tools", seed).fault == ""
+
+
+@needs_shared
+@pytest.mark.parametrize("seed", range(20))
+def test_all_that_is_possible_on_a_whole_plant_is_done_safely(seed):
+    assert soak(SHARED / "tools", seed, whole=True).fault == ""
 
 
 @needs_shared
@@ -49,3 +56,11 @@ def test_the_generator_draws_every_kind_of_awkward_plant():
         }
         kinds |= {kind for kind, is_drawn in drawn.items() if is_drawn}
     assert kinds == set(drawn)
+
+
+def test_the_generator_draws_every_part_of_a_whole_plant():
+    text = "".join(repr(whole_plant(seed, faults=2)) for seed in range(40))
+    of_shops = "places", "stores", "group", "setup", "family", "calendar", "maintenance", "rectangle", "acceleration"
+    of_maps = "via", "reverse", "no_turn", "empty_only", "models"
+    assert [key for key in (*of_shops, *of_maps) if f"'{key}': " not in text] == []
+    assert "'machines': {}" in text

@@ -84,7 +84,7 @@ class Floor:
     def check_health(self, state: PlantState) -> None:
         """A vehicle that is stopped keeps all that was released to it, and the others go around."""
         for vehicle in self.vehicles:
-            self._health[vehicle.name].check(state.time, self._held_up_by(vehicle))
+            self._health[vehicle.name].check(state.time, state.clock, self._held_up_by(vehicle))
         for charger in [charger for charger, retry_at in self.dead_chargers.items() if retry_at <= state.time]:
             del self.dead_chargers[charger]
         held = {vehicle.name: self.timetable.held(vehicle.row) for vehicle in self.vehicles if vehicle.stopped}

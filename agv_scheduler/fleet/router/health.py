@@ -5,6 +5,7 @@ import math
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.whereabouts import Whereabouts
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.traffic.site import Site
 
 # Seconds.
@@ -37,7 +38,7 @@ class Health:
     def alarms(self) -> list[Alarm]:
         return [Alarm(self._vehicle.name, code, cause) for code, cause in self.causes.items() if cause]
 
-    def check(self, now: float, held_up_by: str) -> None:
+    def check(self, now: float, clock: Clock, held_up_by: str) -> None:
         """`held_up_by` is the vehicle that it stands behind, unless that is only waiting for a charge to end."""
         vehicle, causes = self._vehicle, self.causes
         if now - self._checked_at >= CHECK_PERIOD - 1e-6:
@@ -47,11 +48,11 @@ class Health:
             self._check_battery(now)
         stuck = vehicle.motion.overdue(now) > NO_PROGRESS
         since = vehicle.motion.active_at
-        causes["no_progress"] = f"it has not moved since {since:.0f} s, though its way is free" if stuck else ""
+        causes["no_progress"] = f"it has not moved since {clock.show(since)}, though its way is free" if stuck else ""
         self._free_at = min(self._free_at, now) if held_up_by and vehicle.standing else now
         waiting = now - self._free_at > LONG_WAIT
-        causes["waiting"] = f"it has waited for {held_up_by} since {self._free_at:.0f} s" if waiting else ""
-        hangs = self._check_actions(now)
+        causes["waiting"] = f"it has waited for {held_up_by} since {clock.show(self._free_at)}" if waiting else ""
+        hangs = self._check_actions(now, clock)
         strayed = self.whereabouts.strayed_to
         vehicle.stopped = vehicle.view.hold or ("off its route" if strayed else "stuck" if stuck or hangs else "")
         vehicle.benched = "retired" if vehicle.view.retired else "failing to pick" if now < self._benched_until else ""
@@ -69,7 +70,7 @@ class Health:
         cause = f"it crawls along {lane.start} - {lane.end}, which allows {lane.speed:g} m/s" if lane and crawls else ""
         self.causes["slow_lane"] = cause
 
-    def _check_actions(self, now: float) -> bool:
+    def _check_actions(self, now: float, clock: Clock) -> bool:
         """Return whether a pick or a drop hangs, or keeps failing with the load on board."""
         vehicle = self._vehicle
         action = vehicle.actions[0] if vehicle.actions else None
@@ -85,7 +86,8 @@ class Health:
             vehicle.failures -= now - vehicle.failed_at > BENCH_TIME
             return vehicle.failures >= MOST_TRIES
         elif action and action.type != "charge" and now - vehicle.ready_since > self._patience + 2 * action.duration:
-            self.causes["action_failing"] = f"its {action.type} of {action.job} began at {vehicle.ready_since:.0f} s"
+            began = clock.show(vehicle.ready_since)
+            self.causes["action_failing"] = f"its {action.type} of {action.job} began at {began}"
             return True
         if now >= self._benched_until:
             self.causes["action_failing"] = ""

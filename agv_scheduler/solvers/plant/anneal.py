@@ -17,7 +17,7 @@ from agv_scheduler.solvers.plant.timing import copy_floor, cost_of, rewind
 BEST_SCORE, ENERGY, CURSOR, DRIVING_COST = range(4)
 
 TRIES_PER_TRANSPORT, TRIES_PER_OTHER_STEP = 5, 2
-STEPS_PER_ITERATION = 16
+STEPS_PER_ITERATION = 5
 SECOND_CHANGE_CHANCE = 0.35
 CLEARING_CHANCE = 0.15
 
