@@ -1,4 +1,4 @@
-"""The CPU time of `simulate` on halls of real proportions, with 10% noise and a trace, and the checker's verdict.
+"""The CPU time of `simulate` on halls of real proportions, with their events, noise and a trace, and the checker's verdict.
 
 usage: python benchmarks/fleet_halls.py TOOLS_FOLDER HALL_FOLDER... [--baseline CHECKOUT]
 
@@ -23,12 +23,13 @@ def simulate(checkout: Path, hall: Path, tools: Path, options: list[str]) -> str
     subprocess.run([*command, "config/laboratory.yaml"], cwd=checkout, capture_output=True, check=True)  # It compiles.
     with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder) / "trace.jsonl"
-        arguments = [*command, shop, "--noise", "0.1", "--trace", trace, *options]
+        events = list(hall.resolve().glob("events.yaml"))
+        arguments = [*command, shop, "--trace", trace, *options, *(["--events", *events] if events else [])]
         with subprocess.Popen(arguments, cwd=checkout, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             summary = {line[:18].strip(): line[18:] for line in process.stdout.read().decode().splitlines()}
             usage = os.wait4(process.pid, 0)[2]
         checked = subprocess.run(
-            [sys.executable, tools / "check_trace.py", shop, trace], capture_output=True, text=True
+            [sys.executable, tools / "check_trace.py", shop, trace, *events], capture_output=True, text=True
         )
     head = f"| {hall.name} | {'this' if checkout == PROJECT else 'baseline'} | {usage.ru_utime + usage.ru_stime:.0f}"
     if checked.returncode:
@@ -44,8 +45,9 @@ if __name__ == "__main__":
     parser.add_argument("--baseline", type=Path)
     parser.add_argument("--solver", default="auto")
     parser.add_argument("--seed", default="0")
+    parser.add_argument("--noise", default="0.1")
     given = parser.parse_args()
-    shared = given.tools, ["--solver", given.solver, "--seed", given.seed]
+    shared = given.tools, ["--solver", given.solver, "--seed", given.seed, "--noise", given.noise]
     print("| Hall | Code | CPU, s | Exit time, s | Late | Tardiness, s | Re-plans |\n" + "|---" * 7 + "|")
     with ThreadPoolExecutor(1) as pool:
         baseline = given.baseline and pool.submit(simulate, given.baseline, given.halls[0], *shared)

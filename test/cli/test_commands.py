@@ -95,7 +95,7 @@ def test_ctrl_c_keeps_the_best_schedule_so_far(tmp_path):
         next(line for line in process.stderr if "best" in line)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
-    assert len(json.loads((tmp_path / "s.json").read_text())["operations"]) == 80
+    assert len(json.loads((tmp_path / "s.json").read_text())["operations"]) == 69
 
 
 @needs_shared

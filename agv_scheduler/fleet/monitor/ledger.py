@@ -20,7 +20,10 @@ class Ledger:
         self._site, self._shop, self._journal = site, site.shop, journal
         self._orders = journal.read("order", Job)
         self.jobs = journal.read("job", JobView)
-        self.cancelled = journal.read("cancelled", JobView)
+        self.cancelled = {  # A journal of the first release holds less.
+            job: view if view.origin else replace(view, is_cancelled=True, origin=self._shop.source)
+            for job, view in journal.read("cancelled", JobView).items()
+        }
         self.leftovers = journal.read("leftover", str)
         self.tally = journal.read("tally", Tally).get("", Tally())
         self._closed = journal.read("closed", bool)
@@ -58,7 +61,7 @@ class Ledger:
 
     def cancel(self, job: str) -> None:
         self.require_open(job)
-        view, order = replace(self.jobs[job], is_cancelled=True), self._orders[job]
+        view, order = replace(self.jobs[job], is_cancelled=True, operations=0), self._orders[job]
         self._close(job, replace(self.tally, cancelled=self.tally.cancelled + 1))
         self._follow_cancelled(job, view, order)
 

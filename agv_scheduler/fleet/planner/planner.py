@@ -232,8 +232,9 @@ class Planner:
         if self._search:
             self._search = Search(situation.problem, plan)
         assert self._traffic
-        # After a restart it skips ahead, past any schedule that the router had not yet seen.
-        revision = 1 + (self._published.revision or (self._traffic.revision and self._traffic.revision + REVISION_LEAP))
+        # After a restart it skips ahead, past any schedule that the router had not yet seen, even from another restart.
+        seen = self._traffic.revision
+        revision = 1 + (self._published.revision or (seen and seen + REVISION_LEAP + int(10 * self._reviewed_at)))
         self._published = LiveSchedule(
             **vars(whole), revision=revision, reasons=reasons, blocked=_blocked(situation, plan), tours=situation.tours
         )
