@@ -14,7 +14,7 @@ from agv_scheduler.solvers.solve import cores
 from agv_scheduler.solvers.warm_up import warm_up
 from agv_scheduler.studies.random_instances import random_instance
 
-SECONDS = 3.0
+SECONDS = 10.0
 SIZES = [(300, 15, 5), (3000, 50, 20)]  # operations, machines, vehicles
 
 
@@ -37,13 +37,16 @@ def measure(operations: int, machines: int, vehicles: int, battery: bool) -> str
         f"{peak_megabytes():.0f} (+{peak_megabytes() - before:.0f})",
         f"{result.runtime / SECONDS - 1:+.1%}",
         f"{result.objective / baseline.objective - 1:+.1%}",
+        f"{result.lower_bound / baseline.objective - 1:+.1%}",
     )
     return f"| {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
-    print(f"| Operations | First plan, ms | µs per iteration | Peak MB | Over {SECONDS:g} s | Against `dispatch` |")
-    print("|---" * 6 + "|")
+    print(
+        print("| Operations | First plan, ms | µs per iteration | Peak MB | Over time | Against `dispatch` | Bound |")
+    )
+    print("|---" * 7 + "|")
     for battery in (False, True):
         for size in SIZES:
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -19,6 +19,7 @@ def _compile(everything: bool) -> None:
         for name in DELIVERY_MODULES:
             plan.warm_up(name)
         warm_up.warm_up("insga2")
+        warm_up.warm_up_job_shops()
 
 
 if __name__ == "__main__":

@@ -193,6 +193,7 @@ class TrafficOutlook:
     `blocked_arcs` are shut until further notice; each model has its own.
     `revision` is that of the last schedule followed.
     `stalled` gives the first cause for each job that makes no progress.
+    `overrun` is the usual share by which operations take longer than their orders say.
     """
 
     vehicles: dict[str, VehicleOutlook]
@@ -203,6 +204,7 @@ class TrafficOutlook:
     obstacles: tuple[Obstacle, ...] = ()
     refusals: tuple[Refusal, ...] = ()
     stalled: dict[str, str] = field(default_factory=dict)
+    overrun: float = field(default=0.0, metadata=OPTIONAL)
 
     def suspects(self, code: str) -> set[str]:
         return {alarm.subject for alarm in self.alarms if alarm.code == code}

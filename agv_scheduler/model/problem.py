@@ -75,6 +75,7 @@ class OpenJob:
     It ends at its `target`, or else at the sink; `exits` is false if it cannot be taken there for now. Only its
     `vehicles` may carry it, if any are named. It may take a place now (`holds_place`), and keep the last one
     that it gets (`stays`). If jobs would otherwise wait for each other for ever, it may go to its `refuge`.
+    Its lateness is priced as if its end could slip by up to its `margin`, either way.
     """
 
     id: str
@@ -93,6 +94,14 @@ class OpenJob:
     stays: bool = False
     refuge: str | None = None
     families: tuple[str, ...] = ()
+    margin: float = 0.0
+
+    def lateness(self, end: float) -> float:
+        if self.due is None or end <= self.due - self.margin:
+            return 0.0
+        return (
+            end - self.due if end >= self.due + self.margin else (end - self.due + self.margin) ** 2 / (4 * self.margin)
+        )
 
     def family_of(self, stage: int) -> str:
         """Of that one of its remaining operations. Each may have its own, in `families`."""
@@ -218,7 +227,7 @@ class Problem:
         ends = {op.job: op.end for op in schedule.operations}
         for transport in schedule.transports:
             ends[transport.job] = max(transport.dropoff, ends.get(transport.job, 0.0))
-        late = (job.priority * max(0.0, ends.get(job.id, 0.0) - job.due) for job in self.jobs if job.due is not None)
+        late = (job.priority * job.lateness(ends.get(job.id, 0.0)) for job in self.jobs)
         extras = self.flow_cost * sum(ends.values()) + self.prices().of(schedule)
         return schedule.makespan + (sum(late) if self.objective == "tardiness" else 0.0) + extras
 
@@ -242,5 +251,5 @@ class Problem:
             for index, choices in enumerate(job.operations):
                 if not choices:
                     raise InputError("no machine can do this operation", ("jobs", number, index))
-                for machine in choices:
+                for machine in () if choices.keys() <= self.machines.keys() else choices:
                     require_known("machine", machine, self.machines, ("jobs", number, index))

@@ -77,7 +77,7 @@ class LiveSchedule(Schedule):
     """The open work of a running plant.
 
     `reasons` says why it was published, `latency` how many wall seconds that took, and `blocked`
-    why some jobs cannot be planned to their end.
+    why some jobs cannot be planned to their end. Operations are planned longer than ordered by the share `overrun`.
     """
 
     revision: int = 0
@@ -85,3 +85,4 @@ class LiveSchedule(Schedule):
     latency: float = 0.0
     blocked: dict[str, str] = field(default_factory=dict)
     tours: tuple[Tour, ...] = ()
+    overrun: float = field(default=0.0, metadata=OPTIONAL)

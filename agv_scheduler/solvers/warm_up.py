@@ -8,7 +8,12 @@ import numpy as np
 from agv_scheduler.model.problem import Dock, OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.model.shop import Shop
-from agv_scheduler.solvers.budget import Stop
+from agv_scheduler.solvers.auto import search
+from agv_scheduler.solvers.auto.fixed_charges import warm_up as warm_up_fixed_charges
+from agv_scheduler.solvers.budget import Budget, Stop
+from agv_scheduler.solvers.core.encoding import Encoding
+from agv_scheduler.solvers.instant_transport import has_instant_transport
+from agv_scheduler.solvers.method import Request
 from agv_scheduler.solvers.solve import repair, solve
 
 # Enough for one short run, with every part in it.
@@ -35,8 +40,16 @@ def warm_up(solver: str = "auto", whole_plant: bool = False) -> None:
     plant = replace(problem, docks={"dock": Dock(1, (0.0,))})
     if whole_plant:
         repair(plant, Schedule(0.0))
+    elif solver == "auto":
+        warm_up_fixed_charges(Encoding(problem))
     for variant in (plant,) if whole_plant else (problem, routed):
         solve(variant, stop, solver=solver, workers=1, settings=WARM_UP_SETTINGS.get(solver))
+
+
+def warm_up_to_solve(problem: Problem, solver: str) -> None:
+    warm_up(solver, bool(problem.plant_features))
+    if solver in ("auto", "djaya") and has_instant_transport(problem) and not problem.plant_features:
+        warm_up_job_shops()
 
 
 def warm_up_for(shop: Shop, solver: str) -> None:
@@ -46,3 +59,11 @@ def warm_up_for(shop: Shop, solver: str) -> None:
     has_limits = any(lane.access or lane.empty_only for lane in shop.lane_map.lanes) or shop.charger_access
     if shop.places or shop.vehicle_models or has_rules or has_limits or any(job.access for job in shop.jobs):
         warm_up(solver, whole_plant=True)
+
+
+@cache
+def warm_up_job_shops() -> None:
+    """Only a problem whose transports take no time needs these kernels."""
+    jobs = (OpenJob("shaft", ({"lathe": 1.0},), "dock"),)
+    problem = Problem(("dock",), np.zeros((1, 1)), {"lathe": Station("dock")}, {"cart": VehicleStart("dock")}, jobs)
+    search.run(Request(Encoding(problem), Budget(Stop(iterations=1)), 0, 1, None, 0.0, lambda *_: None))

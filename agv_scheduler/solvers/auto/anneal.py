@@ -1,16 +1,18 @@
 """Simulated annealing that sweeps a cursor along the task list, trying moves at each task.
 
-Everything before the cursor is timed already, so a move is priced from the cursor on: by soft paths
-to the end of its window, or, where batteries, due times or prices count, in full.
+Everything before the cursor is timed already, so a move is priced from the cursor on: to the end of its window,
+by soft paths or by the jobs' ends, or in a small plan in full.
 """
 
 import math
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel
+from agv_scheduler.compiled import hot_kernel, inner_inline_kernel, inner_kernel
 from agv_scheduler.solvers.auto import soft_paths
 from agv_scheduler.solvers.auto.draft import NO_MOVE, undo
 from agv_scheduler.solvers.auto.moves import propose
 from agv_scheduler.solvers.auto.neighbours import accept_window, link_all, open_window, pass_task
+from agv_scheduler.solvers.auto.sweep_by_ends import sweep_by_ends
+from agv_scheduler.solvers.auto.sweeping import TASKS_PER_ITERATION, TRIES_PER_TRANSPORT, allowance, is_affordable
 from agv_scheduler.solvers.auto.walker import BEST_SCORE, CURSOR, DRIVING_COST, ENERGY, Climate, Walker
 from agv_scheduler.solvers.core.arrays import NEVER, NO_RESOURCE, Array, Instance, Totals
 from agv_scheduler.solvers.core.random import exponential, uniform
@@ -24,8 +26,6 @@ from agv_scheduler.solvers.core.timing import (
     time_plan,
 )
 
-TRIES_PER_TRANSPORT = 20
-TASKS_PER_ITERATION = 16  # Timing this many tasks counts as much as proposing a move.
 REWEIGH_BELOW = 1e-6  # After such a fall in the weight, its rounding errors could matter.
 
 
@@ -35,7 +35,9 @@ def anneal(instance: Instance, walker: Walker, climate: Climate, links: Array, i
     done = 0
     while done < iterations:
         totals = _sort_by_time(instance, walker)
-        if climate.softness > 0:
+        if climate.softness > 0 and instance.has_penalties:
+            done += sweep_by_ends(instance, walker, climate, iterations - done)
+        elif climate.softness > 0:
             done += _sweep_softly(instance, walker, climate, links, totals, iterations - done)
         else:
             done += _sweep_in_full(instance, walker, climate, totals, iterations - done)
@@ -43,7 +45,7 @@ def anneal(instance: Instance, walker: Walker, climate: Climate, links: Array, i
     return done
 
 
-@inline_kernel
+@inner_inline_kernel
 def remember_if_best(walker: Walker, totals: Totals) -> None:
     score = objective(totals) + walker.status[DRIVING_COST] * totals.driving
     if score < walker.status[BEST_SCORE] - 1e-9:
@@ -52,7 +54,7 @@ def remember_if_best(walker: Walker, totals: Totals) -> None:
         copy_records(walker.plan.order, walker.best.order)
 
 
-@hot_kernel
+@inner_kernel
 def _sort_by_time(instance: Instance, walker: Walker) -> Totals:
     """Sort by a random blend of earliest and latest starts, so that neighbours in the list are close in time.
 
@@ -88,17 +90,12 @@ def _sort_by_time(instance: Instance, walker: Walker) -> Totals:
     return totals
 
 
-@inline_kernel
+@inner_inline_kernel
 def _tries(task: Array) -> int:
     return TRIES_PER_TRANSPORT if task.is_transport else 1
 
 
-@inline_kernel
-def _allowance(instance: Instance, climate: Climate, threshold: float) -> float:
-    return climate.driving_slack + 2 * (instance.first_charger - instance.first_vehicle) * threshold
-
-
-@hot_kernel
+@inner_kernel
 def _sweep_softly(
     instance: Instance, walker: Walker, climate: Climate, links: Array, totals: Totals, iterations: int
 ) -> int:
@@ -116,11 +113,12 @@ def _sweep_softly(
         for _ in range(_tries(tasks[order[cursor]]) if cursor >= resume else 0):
             done += 1
             threshold = climate.temperature * exponential(walker.rng)
-            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold))
+            last = propose(instance, walker, cursor, allowance(instance, climate, threshold))
             if last != NO_MOVE:
                 open_window(walker, cursor, last)
                 new, rest = soft_paths.weigh_window(instance, walker, links, softness, (cursor, last), on_jobs)
-                if softness * math.log(new / weight) + climate.driving_weight * (driven + rest - driving) <= threshold:
+                change = softness * math.log(new / weight) + climate.driving_weight * (driven + rest - driving)
+                if change <= threshold and is_affordable(instance, walker, cursor, last):
                     accept_window(instance, walker, cursor, last)
                     soft_paths.weigh_tails(walker, links, cursor, last)
                     on_resources = soft_paths.over_resources(instance, walker, walker.front, links)[0]
@@ -140,7 +138,7 @@ def _sweep_softly(
     return done
 
 
-@hot_kernel
+@inner_kernel
 def _sweep_in_full(instance: Instance, walker: Walker, climate: Climate, totals: Totals, iterations: int) -> int:
     (tasks, order), timings = walker.plan, walker.timings
     so_far, energy = Totals(0.0, 0.0, 0.0, 0.0), objective(totals) + climate.driving_weight * totals.driving
@@ -149,7 +147,7 @@ def _sweep_in_full(instance: Instance, walker: Walker, climate: Climate, totals:
         for _ in range(_tries(tasks[order[cursor]]) if cursor >= resume else 0):
             done += 1
             threshold = climate.temperature * exponential(walker.rng)
-            last = propose(instance, walker, cursor, _allowance(instance, climate, threshold))
+            last = propose(instance, walker, cursor, allowance(instance, climate, threshold))
             if last != NO_MOVE:
                 open_window(walker, cursor, last)
                 new, timed = _price_in_full(instance, walker, (cursor, last), so_far, energy + threshold)
@@ -170,7 +168,7 @@ def _sweep_in_full(instance: Instance, walker: Walker, climate: Climate, totals:
     return done
 
 
-@inline_kernel
+@inner_inline_kernel
 def _price_in_full(
     instance: Instance, walker: Walker, window: tuple[int, int], totals: Totals, limit: float
 ) -> tuple[Totals, int]:

@@ -7,9 +7,10 @@ cannot. A transport may be an exception to either rule, at a price that keeps ex
 
 from typing import NamedTuple
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel
-from agv_scheduler.solvers.auto.anneal import TASKS_PER_ITERATION, remember_if_best
+from agv_scheduler.compiled import hot_kernel, inner_inline_kernel
+from agv_scheduler.solvers.auto.anneal import remember_if_best
 from agv_scheduler.solvers.auto.draft import NO_TASK, SAVED, save, slide, undo
+from agv_scheduler.solvers.auto.sweeping import TASKS_PER_ITERATION
 from agv_scheduler.solvers.auto.walker import BEST_SCORE, ENERGY, Climate, Walker
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Array, Instance
 from agv_scheduler.solvers.core.random import below, exponential, geometric, uniform
@@ -56,7 +57,7 @@ def anneal_coarsely(instance: Instance, walker: Walker, climate: Climate, iterat
     return done
 
 
-@inline_kernel
+@inner_inline_kernel
 def _start(instance: Instance, walker: Walker) -> Laid:
     rewind(instance, walker.plan, walker.timings, walker.front)
     for machine in range(instance.first_vehicle):
@@ -64,7 +65,7 @@ def _start(instance: Instance, walker: Walker) -> Laid:
     return Laid(instance.pinned, 0.0)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _try_move(instance: Instance, walker: Walker, cursor: int, laid: Laid, energy: float, temperature: float) -> float:
     """Change a transport at or near the cursor, and often a second one. Return the energy afterwards."""
     transports, rng = walker.transports, walker.rng
@@ -96,7 +97,7 @@ def _try_move(instance: Instance, walker: Walker, cursor: int, laid: Laid, energ
     return energy
 
 
-@inline_kernel
+@inner_inline_kernel
 def _change_machine(instance: Instance, walker: Walker, transport: int) -> bool:
     """Perhaps send the transport to another machine, and say whether it did."""
     tasks = walker.plan.tasks
@@ -112,7 +113,7 @@ def _change_machine(instance: Instance, walker: Walker, transport: int) -> bool:
     return True
 
 
-@inline_kernel
+@inner_inline_kernel
 def _pick_shift(instance: Instance, walker: Walker, slot: int) -> tuple[int, int]:
     """From this slot to a later one, or the reverse, without passing a transport of the same job."""
     tasks, transports = walker.plan.tasks, walker.transports
@@ -124,7 +125,7 @@ def _pick_shift(instance: Instance, walker: Walker, slot: int) -> tuple[int, int
     return source, target
 
 
-@inline_kernel
+@inner_inline_kernel
 def _vehicle_for(instance: Instance, origin: int, ready: float, resources: Array, second: bool) -> int:
     best = runner_up = instance.first_vehicle
     best_time = next_time = 1e300
@@ -138,7 +139,7 @@ def _vehicle_for(instance: Instance, origin: int, ready: float, resources: Array
     return runner_up if second else best
 
 
-@inline_kernel
+@inner_inline_kernel
 def _lay_task(instance: Instance, walker: Walker, number: int, resources: Array, laid: Laid) -> Laid:
     advance(instance, walker.plan.tasks, number, walker.timings, resources)
     span = max(laid.span, walker.timings[number].end + walker.least_tails[number])
@@ -148,7 +149,7 @@ def _lay_task(instance: Instance, walker: Walker, number: int, resources: Array,
     return Laid(laid.position + 1, span)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _lay_transport(instance: Instance, walker: Walker, slot: int, resources: Array, laid: Laid) -> Laid:
     tasks, transport = walker.plan.tasks, walker.transports[slot]
     task, vehicle = tasks[transport], NO_RESOURCE
@@ -173,7 +174,7 @@ def _lay_transport(instance: Instance, walker: Walker, slot: int, resources: Arr
     return laid if yielding == NO_TASK else _lay_task(instance, walker, yielding, resources, laid)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _lay_out(instance: Instance, walker: Walker, cursor: int, laid: Laid, limit: float) -> float:
     """Turn the transports from the cursor on into the walker's plan. Return its span, but stop once over the limit."""
     resources = walker.trial

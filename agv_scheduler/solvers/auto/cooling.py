@@ -10,7 +10,7 @@ from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Instance, Plan
 
 SMALL = 100  # tasks
 FULL_EFFORT = 6000.0  # iterations per task; with fewer, a hot start would undo more than the search can rebuild
-LEAST_HEAT = 0.1
+LEAST_HEAT = 0.2
 
 
 @dataclass(frozen=True)
@@ -45,23 +45,38 @@ COARSE = Stage(0.9, (0.24, 0.05), coarse=True)
 POLISH = Stage(0.1, (0.1, 0.04), driving_weight=0.0)
 SOFT = Stage(1.0, (0.2, 0.032), softness=(0.9, 0.25), driving_weight=0.25, driving_slack=0.4)
 IN_FULL = Stage(1.0, (0.14, 0.012), driving_weight=0.5, driving_slack=0.7)
+BY_ENDS = Stage(1.0, (0.12, 0.02), softness=(1.0, 0.2), driving_weight=2.0, driving_slack=0.4)
+MACHINES_ONLY = Stage(1.0, (1.5, 0.2), softness=(5.0, 1.0), driving_weight=0.0, driving_slack=10.0)
 SMALL_IN_FULL = replace(IN_FULL, temperature=(0.2, 0.015), driving_slack=1.5)
 
 
 def stages(instance: Instance, plan: Plan, effort: float) -> list[Stage]:
     """`effort` is the iterations that one chain gets for each task."""
+    if instance.first_vehicle == instance.first_charger and instance.has_penalties and len(plan.order) > SMALL:
+        return [_for_many_tasks(MACHINES_ONLY, instance, plan, effort)]
+    if len(plan.order) > SMALL:
+        return [_for_many_tasks(BY_ENDS if instance.has_penalties else SOFT, instance, plan, effort)]
+    if instance.energy.limited or instance.has_penalties:
+        return [in_full(instance, plan, effort)]
     task, transport = _mean_durations(plan)
-    has_tails = not (instance.energy.limited or instance.has_penalties)
-    if len(plan.order) <= SMALL:
-        # What is left to gain at the end is of the size of a transport, however long the operations are.
-        fine = min(task, max(0.1 * task, transport))
-        if has_tails:
-            return [COARSE.scaled(task, task, (task * fine) ** 0.5), POLISH.scaled(task, fine, fine)]
-        return [SMALL_IN_FULL.scaled(task, task, task)]
+    # What is left to gain at the end is of the size of a transport, however long the operations are.
+    fine = min(task, max(0.1 * task, transport))
+    return [COARSE.scaled(task, task, (task * fine) ** 0.5), POLISH.scaled(task, fine, fine)]
+
+
+def in_full(instance: Instance, plan: Plan, effort: float) -> Stage:
+    if len(plan.order) > SMALL:
+        return _for_many_tasks(IN_FULL, instance, plan, effort)
+    task = _mean_durations(plan)[0]
+    return SMALL_IN_FULL.scaled(task, task, task)
+
+
+def _for_many_tasks(stage: Stage, instance: Instance, plan: Plan, effort: float) -> Stage:
+    task, transport = _mean_durations(plan)
     unit, heat = max(0.3 * task, transport), min(1.0, max(LEAST_HEAT, (effort / FULL_EFFORT) ** 0.5))
     # The more vehicles share the work, the less one move can change the makespan.
     share = unit * (2 / max(2, instance.first_charger - instance.first_vehicle)) ** 0.5
-    return [(SOFT if has_tails else IN_FULL).scaled(unit, share * heat, share * heat**0.5)]
+    return stage.scaled(unit, share * heat, share * heat**0.5)
 
 
 def chain_length(tasks: int) -> float:

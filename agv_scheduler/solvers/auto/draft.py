@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_scheduler.compiled import inline_kernel
+from agv_scheduler.compiled import inner_inline_kernel
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, TASK, Array, Instance, Plan
 
 NO_MOVE = -1
@@ -36,7 +36,7 @@ def new_draft(instance: Instance, plan: Plan) -> Draft:
     )
 
 
-@inline_kernel
+@inner_inline_kernel
 def save(draft: Draft, tasks: Array, number: int) -> None:
     count = draft.counters[SAVED]
     draft.saved_numbers[count] = number
@@ -44,20 +44,20 @@ def save(draft: Draft, tasks: Array, number: int) -> None:
     draft.counters[SAVED] = count + 1
 
 
-@inline_kernel
+@inner_inline_kernel
 def undo(draft: Draft, tasks: Array) -> None:
     for count in range(draft.counters[SAVED] - 1, -1, -1):
         tasks[draft.saved_numbers[count]] = draft.saved_tasks[count]
 
 
-@inline_kernel
+@inner_inline_kernel
 def keep_order(plan: Plan, draft: Draft, first: int, last: int) -> int:
     for position in range(first, last + 1):
         draft.order[position] = plan.order[position]
     return last
 
 
-@inline_kernel
+@inner_inline_kernel
 def slide(order: Array, position: int, target: int) -> None:
     number, step = order[position], 1 if target > position else -1
     for place in range(position, target, step):
@@ -65,7 +65,7 @@ def slide(order: Array, position: int, target: int) -> None:
     order[target] = number
 
 
-@inline_kernel
+@inner_inline_kernel
 def carry_across(plan: Plan, draft: Draft, start: int, stop: int, block_end: int, rigid: bool) -> bool:
     """Carry the task at `start` past the one at `stop`, in either direction, and say if that is possible.
 
@@ -96,7 +96,7 @@ def carry_across(plan: Plan, draft: Draft, start: int, stop: int, block_end: int
     return True
 
 
-@inline_kernel
+@inner_inline_kernel
 def enforce_arcs(
     plan: Plan, timings: Array, draft: Draft, window: tuple[int, int], arcs: tuple[tuple[int, int], ...], rigid: bool
 ) -> bool:

@@ -4,7 +4,7 @@ A move returns the window's last position, or `NO_MOVE`. Most moves add a long e
 first checks that cheaply against its `allowance`.
 """
 
-from agv_scheduler.compiled import inline_kernel
+from agv_scheduler.compiled import inner_inline_kernel
 from agv_scheduler.solvers.auto.draft import (
     NO_MOVE,
     NO_TASK,
@@ -28,7 +28,7 @@ TRANSPORT_BLOCK, OPERATION_BLOCK, EXCHANGE_BLOCK, EXCHANGE_OFFSET = 1.6, 0.85, 2
 TAIL_EXCHANGES = 6  # in as many exchanges as the plan has tasks
 
 
-@inline_kernel
+@inner_inline_kernel
 def propose(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     tasks, rng = walker.plan.tasks, walker.rng
     walker.draft.counters[SAVED] = 0
@@ -44,7 +44,7 @@ def propose(instance: Instance, walker: Walker, cursor: int, allowance: float) -
     return swap_blocks(instance, walker, cursor, allowance)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _skip(walker: Walker, number: int, count: int) -> int:
     """The task `count` places further along on the same resource, or the last one."""
     for _ in range(count):
@@ -54,7 +54,7 @@ def _skip(walker: Walker, number: int, count: int) -> int:
     return number
 
 
-@inline_kernel
+@inner_inline_kernel
 def _splice(instance: Instance, tasks: Array, place: int, first: int, last: int, onward: int) -> float:
     """The empty driving from `place` into a block of transports and on to the next. Without a block, straight there."""
     if last == NO_TASK:
@@ -64,7 +64,7 @@ def _splice(instance: Instance, tasks: Array, place: int, first: int, last: int,
     )
 
 
-@inline_kernel
+@inner_inline_kernel
 def swap_blocks(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     """Swap two neighbouring blocks of tasks on the machine or vehicle of the task at the cursor."""
     tasks, timings, rng, first = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
@@ -85,7 +85,7 @@ def swap_blocks(instance: Instance, walker: Walker, cursor: int, allowance: floa
     return last if carried else NO_MOVE
 
 
-@inline_kernel
+@inner_inline_kernel
 def _hand_over(walker: Walker, first: int, last: int, vehicle: int) -> None:
     while last != NO_TASK:
         save(walker.draft, walker.plan.tasks, first)
@@ -93,7 +93,7 @@ def _hand_over(walker: Walker, first: int, last: int, vehicle: int) -> None:
         first, last = walker.timings[first].next, NO_TASK if first == last else last
 
 
-@inline_kernel
+@inner_inline_kernel
 def exchange_transports(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
     """Exchange the block of transports at the cursor with a block of another vehicle. One block may be empty."""
     tasks, timings, rng, ours = walker.plan.tasks, walker.timings, walker.rng, walker.plan.order[cursor]
@@ -134,7 +134,7 @@ def exchange_transports(instance: Instance, walker: Walker, cursor: int, allowan
     )
 
 
-@inline_kernel
+@inner_inline_kernel
 def _refresh_transport(instance: Instance, walker: Walker, transport: int) -> float:
     """Fit the transport to its new ends, and return how much longer it has become."""
     task = walker.plan.tasks[transport]
@@ -145,7 +145,7 @@ def _refresh_transport(instance: Instance, walker: Walker, transport: int) -> fl
     return float(task.duration - before)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _choice_on(instance: Instance, operation: Array, machine: int) -> int:
     for choice in range(operation.first_choice, operation.first_choice + operation.choices):
         if instance.choices[choice].resource == machine:
@@ -153,7 +153,7 @@ def _choice_on(instance: Instance, operation: Array, machine: int) -> int:
     return -1
 
 
-@inline_kernel
+@inner_inline_kernel
 def _added_approaches(instance: Instance, walker: Walker, cursor: int, last: int) -> float:
     """How much the empty driving has grown, in and just behind a window whose order is unchanged."""
     tasks, timings, trial, added = walker.plan.tasks, walker.timings, walker.trial, 0.0
@@ -169,30 +169,51 @@ def _added_approaches(instance: Instance, walker: Walker, cursor: int, last: int
     return added
 
 
-@inline_kernel
+@inner_inline_kernel
+def _to_swap_with(walker: Walker, cursor: int, machine: int) -> int:
+    """One of the next operations on that machine whose job is not yet on its way. Without one, an end mark."""
+    tasks, timings, number = walker.plan.tasks, walker.timings, int(walker.front[machine].next)
+    skips, job = geometric(walker.rng, 1.0), tasks[walker.plan.order[cursor]].job
+    while number != resource_end_mark(tasks):
+        skips -= timings[tasks[number].before].position > cursor and tasks[number].job != job
+        if skips < 0:
+            break
+        number = int(timings[number].next)
+    return number
+
+
+@inner_inline_kernel
 def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: float) -> int:
-    """Send the transport at the cursor to another machine. The job's next operations may follow it there."""
+    """Send the transport at the cursor to another machine. The job's next operations may follow it there.
+
+    Where due times count, a job that is planned there may take its old machine.
+    """
     tasks, timings, draft, rng = walker.plan.tasks, walker.timings, walker.draft, walker.rng
-    transport = walker.plan.order[cursor]
-    first = operation = tasks[transport].after
-    choice = tasks[first].first_choice + below(rng, tasks[first].choices - 1)
-    if instance.choices[choice].resource == tasks[first].resource:
+    first = tasks[walker.plan.order[cursor]].after
+    choice, left = tasks[first].first_choice + below(rng, tasks[first].choices - 1), tasks[first].resource
+    if instance.choices[choice].resource == left:
         choice = tasks[first].first_choice + tasks[first].choices - 1
-    machine, added, saving, last = instance.choices[choice].resource, 0.0, 0.0, cursor
+    added, saving, last, operation, machine = 0.0, 0.0, cursor, int(first), instance.choices[choice].resource
+    swaps = instance.has_penalties and below(rng, 2) == 0
     while choice >= 0:
+        transport, onward = tasks[operation].before, tasks[operation].after
         save(draft, tasks, transport)
         save(draft, tasks, operation)
         saving += tasks[operation].price - instance.choices[choice].price
         assign_operation(instance, tasks, operation, choice)
         added += _refresh_transport(instance, walker, transport)
-        transport, last, choice = tasks[operation].after, int(timings[operation].position), -1
-        if transport != job_end_mark(tasks) and below(rng, 2) == 0:
-            operation = tasks[transport].after
+        last, choice = max(last, int(timings[operation].position)), -1
+        if onward != job_end_mark(tasks):
+            last = max(last, int(timings[onward].position))
+            if below(rng, 2) == 0:
+                operation = int(tasks[onward].after)
+                choice = _choice_on(instance, tasks[operation], machine)
+            if choice < 0:
+                save(draft, tasks, onward)
+                added += _refresh_transport(instance, walker, onward)
+        if choice < 0 and swaps:
+            operation, machine, swaps = _to_swap_with(walker, cursor, machine), left, False
             choice = _choice_on(instance, tasks[operation], machine)
-    if transport != job_end_mark(tasks):
-        save(draft, tasks, transport)
-        added += _refresh_transport(instance, walker, transport)
-        last = int(timings[transport].position)
     # A cheaper machine may be worth a longer way, which all vehicles share.
     allowance += max(0.0, saving) * (instance.first_charger - instance.first_vehicle)
     if added > 2 * allowance or added + _added_approaches(instance, walker, cursor, last) > allowance:
@@ -205,7 +226,7 @@ def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: f
     return last
 
 
-@inline_kernel
+@inner_inline_kernel
 def change_charge(instance: Instance, walker: Walker, cursor: int) -> int:
     """Change whether, where or how far the vehicle charges before the transport at the cursor."""
     tasks, draft, rng, transport = walker.plan.tasks, walker.draft, walker.rng, walker.plan.order[cursor]

@@ -1,12 +1,13 @@
 """Keeps the arcs between neighbours on each resource up to date as the cursor moves and windows change."""
 
-from agv_scheduler.compiled import inline_kernel
+from agv_scheduler.compiled import inner_inline_kernel
+from agv_scheduler.solvers.auto.ledger import pass_entry, rewind_ledger
 from agv_scheduler.solvers.auto.walker import Walker
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Array, Instance
 from agv_scheduler.solvers.core.timing import copy_records, job_end_mark, resource_end_mark
 
 
-@inline_kernel
+@inner_inline_kernel
 def link_window(instance: Instance, walker: Walker, first: int, last: int) -> None:
     """Walk back from `last` to the cursor at `first`. `trial` must hold each resource's first task behind `last`."""
     tasks, timings, trial = walker.plan.tasks, walker.timings, walker.trial
@@ -24,7 +25,7 @@ def link_window(instance: Instance, walker: Walker, first: int, last: int) -> No
         timings[following].approach = instance.travel[walker.front[number].place, tasks[following].origin]
 
 
-@inline_kernel
+@inner_inline_kernel
 def link_all(instance: Instance, walker: Walker) -> None:
     """With the cursor at the start."""
     tasks, count = walker.plan.tasks, len(walker.plan.order)
@@ -36,9 +37,10 @@ def link_all(instance: Instance, walker: Walker) -> None:
     for job in range(len(walker.last_of_job)):
         walker.last_of_job[job] = count + job
     link_window(instance, walker, 0, count - 1)
+    rewind_ledger(walker.ledger)
 
 
-@inline_kernel
+@inner_inline_kernel
 def open_window(walker: Walker, cursor: int, last: int) -> None:
     """Set `trial` to the state at the cursor, with each resource's first task behind the window."""
     copy_records(walker.front, walker.trial)
@@ -47,14 +49,15 @@ def open_window(walker: Walker, cursor: int, last: int) -> None:
         walker.trial[old.resource].next = old.next
 
 
-@inline_kernel
+@inner_inline_kernel
 def accept_window(instance: Instance, walker: Walker, cursor: int, last: int) -> None:
     for position in range(cursor, last + 1):
         walker.plan.order[position] = walker.draft.order[position]
     link_window(instance, walker, cursor, last)
 
 
-@inline_kernel
+@inner_inline_kernel
 def pass_task(walker: Walker, task: Array, number: int) -> None:
     walker.last_of_job[task.job] = number
     walker.front[task.resource].next = walker.timings[number].next
+    pass_entry(walker.ledger, task, number)

@@ -47,31 +47,34 @@ class Population(ABC, Generic[Plan]):
     def advance(self, chain: Any, worker: int, stage: cooling.Stage, progress: float, iterations: int) -> int:
         """Anneal for about so many iterations, and return how many it was."""
 
-    def search(self, start: Plan) -> list[Plan]:
-        """One plan for each different score, the best first. Ctrl-C ends the search early."""
+    def search(self, start: Plan, until: float = 1.0) -> list[Plan]:
+        """One plan for each different score, the best first. It ends at that share of the budget, or at Ctrl-C."""
         self._grow(self._terms.workers, start)
         with ThreadPoolExecutor(self._terms.workers) as self._pool:
+            is_over = True
             try:
                 with suppress(KeyboardInterrupt):
-                    self._run()
+                    self._run(until)
+                    is_over = until >= 1
             finally:
-                self._terms.budget.end()
+                if is_over:
+                    self._terms.budget.end()
         return self._best_plans()
 
     def _best_plans(self) -> list[Plan]:
         by_score = {chain.status[BEST_SCORE]: chain.best for chain in reversed(self._chains)}
         return [by_score[score] for score in sorted(by_score)]
 
-    def _run(self) -> None:
+    def _run(self, until: float) -> None:
         """A quick cooling gives a good plan early, and shows how many iterations the whole budget is worth."""
-        begin, workers = self._terms.budget.spent(0), self._terms.workers
-        self._cool(begin + QUICK_SHARE * (1 - begin), effort=0.0, round_length=QUICK_ROUND)
-        if (middle := self._spent()) >= 1 or not self.iterations:
+        begin, before, workers = self._terms.budget.spent(self.iterations), self.iterations, self._terms.workers
+        self._cool(begin + QUICK_SHARE * (until - begin), effort=0.0, round_length=QUICK_ROUND)
+        if (middle := self._spent()) >= until or self.iterations == before:
             return
-        left = self.iterations * (1 - middle) / (middle - begin)
+        left = (self.iterations - before) * (until - middle) / (middle - begin)
         chains = max(1, int(min(MOST_CHAINS / workers, left / cooling.chain_length(self._tasks))))
         self._grow(chains * workers, self._best_plans()[0])
-        self._cool(1.0, left / chains / self._tasks, max(1, int(min(LONGEST_ROUND, left / chains / ROUNDS))))
+        self._cool(until, left / chains / self._tasks, max(1, int(min(LONGEST_ROUND, left / chains / ROUNDS))))
 
     def _best_score(self) -> float:
         return float(min(chain.status[BEST_SCORE] for chain in self._chains))

@@ -10,7 +10,7 @@ it. Every path crosses the end of a window on exactly one arc, so what lies behi
 
 import math
 
-from agv_scheduler.compiled import inline_kernel
+from agv_scheduler.compiled import inner_inline_kernel
 from agv_scheduler.solvers.auto.draft import SAVED
 from agv_scheduler.solvers.auto.walker import Walker
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Array, Instance
@@ -20,7 +20,7 @@ from agv_scheduler.solvers.core.timing import job_end_mark, resource_end_mark
 LONGEST_PLAN = 900.0
 
 
-@inline_kernel
+@inner_inline_kernel
 def start_weights(instance: Instance, walker: Walker, links: Array, softness: float, span: float) -> None:
     """With the cursor at the start. All weights are divided by `exp(span / softness)`, half at each end."""
     tasks, timings, count = walker.plan.tasks, walker.timings, len(walker.plan.order)
@@ -38,7 +38,7 @@ def start_weights(instance: Instance, walker: Walker, links: Array, softness: fl
     weigh_tails(walker, links, 0, count - 1)
 
 
-@inline_kernel
+@inner_inline_kernel
 def weigh_tails(walker: Walker, links: Array, first: int, last: int) -> None:
     tasks, timings = walker.plan.tasks, walker.timings
     for position in range(last, first - 1, -1):
@@ -48,7 +48,7 @@ def weigh_tails(walker: Walker, links: Array, first: int, last: int) -> None:
         timings[number].tail = task.weight * (timings[task.after].tail + onward)
 
 
-@inline_kernel
+@inner_inline_kernel
 def weigh_task(instance: Instance, task: Array, timing: Array, before: Array, resources: Array, links: Array) -> float:
     """Extend all paths by this task. Return the driving time that it adds."""
     resource = resources[task.resource]
@@ -59,7 +59,7 @@ def weigh_task(instance: Instance, task: Array, timing: Array, before: Array, re
     return float(driving)
 
 
-@inline_kernel
+@inner_inline_kernel
 def over_resources(instance: Instance, walker: Walker, resources: Array, links: Array) -> tuple[float, float]:
     """The weight of the paths that cross the cut on a machine or vehicle arc, and the driving on those arcs."""
     weight, driving = 0.0, 0.0
@@ -73,7 +73,7 @@ def over_resources(instance: Instance, walker: Walker, resources: Array, links: 
     return weight, driving
 
 
-@inline_kernel
+@inner_inline_kernel
 def over_jobs(walker: Walker) -> float:
     """The weight of the paths that cross the cursor on a job arc."""
     weight = 0.0
@@ -82,7 +82,7 @@ def over_jobs(walker: Walker) -> float:
     return weight
 
 
-@inline_kernel
+@inner_inline_kernel
 def weigh_window(
     instance: Instance, walker: Walker, links: Array, softness: float, window: tuple[int, int], on_jobs: float
 ) -> tuple[float, float]:

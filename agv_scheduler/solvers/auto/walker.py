@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_scheduler.solvers.auto.draft import Draft, new_draft
+from agv_scheduler.solvers.auto.job_ends import JobEnds, new_job_ends
+from agv_scheduler.solvers.auto.ledger import Ledger, new_ledger
 from agv_scheduler.solvers.core.arrays import STOP, TIMING, Array, Instance, Plan
 from agv_scheduler.solvers.core.construct import work_left
 
@@ -15,7 +17,8 @@ class Climate(NamedTuple):
     """The settings of one moment of the search, in the problem's unit of time.
 
     A move is not priced if it adds more than `driving_slack` to the driving, beyond what the
-    temperature allows. With a `softness` of 0, plans are priced in full.
+    temperature allows. With a `softness` of 0, plans are priced in full. Where due times count, it is their
+    least margin.
     """
 
     temperature: float
@@ -44,6 +47,8 @@ class Walker(NamedTuple):
     transports: Array
     exceptions: Array
     least_tails: Array
+    job_ends: JobEnds
+    ledger: Ledger
     rng: Array
 
     def return_to_best(self) -> None:
@@ -54,7 +59,7 @@ class Walker(NamedTuple):
         self.transports[:], self.exceptions[:] = other.transports, other.exceptions
 
 
-def new_walker(instance: Instance, plan: Plan, rng: Array, driving_cost: float) -> Walker:
+def new_walker(instance: Instance, plan: Plan, rng: Array, driving_cost: float, ledger: Ledger | None = None) -> Walker:
     size = len(plan.tasks)
     return Walker(
         plan=plan.copy(),
@@ -71,5 +76,7 @@ def new_walker(instance: Instance, plan: Plan, rng: Array, driving_cost: float) 
         transports=plan.order[plan.tasks["is_transport"][plan.order]],
         exceptions=np.zeros(size, np.int8),
         least_tails=work_left(instance, plan)[plan.tasks["after"]],
+        job_ends=new_job_ends(instance, plan),
+        ledger=ledger or new_ledger(),
         rng=rng,
     )

@@ -55,7 +55,7 @@ class _Sweep:
         budget, walker, begun = self._request.budget, self._walker, self._request.budget.spent(self._iterations)
         for walk in range(WALKS):
             instance = self._price(walk)
-            stage = cooling.stages(instance, walker.plan, 0.0)[-1]
+            stage = cooling.in_full(instance, walker.plan, 0.0)
             vehicles = instance.first_charger - instance.first_vehicle
             for step in range(STEPS):
                 until = begun + (1 - begun) * (walk * STEPS + step + 1) / (WALKS * STEPS)

@@ -44,7 +44,7 @@ TASK = np.dtype(
     align=True,
 )
 CHOICE = np.dtype([("duration", "f8"), ("resource", "i4"), ("place", "i4"), ("price", "f8")], align=True)
-JOB = np.dtype([("ready", "f8"), ("due", "f8"), ("priority", "f8")], align=True)
+JOB = np.dtype([("ready", "f8"), ("due", "f8"), ("priority", "f8"), ("margin", "f8")], align=True)
 RESOURCE = np.dtype([("free", "f8"), ("level", "f8"), ("place", "i4"), ("next", "i4")], align=True)
 TIMING = np.dtype(
     [("end", "f8"), ("tail", "f8"), ("approach", "f8"), ("position", "i4"), ("resource", "i4"), ("next", "i4")],
@@ -70,6 +70,7 @@ class Instance(NamedTuple):
 
     `escape` is the charge needed to get from each place to a charger. The first `pinned` tasks of
     every plan are the transports of jobs already on board. `has_penalties` means due times, prices or a flow cost.
+    The first `orders` jobs are real; any others stand for charges.
     """
 
     travel: Array
@@ -80,6 +81,7 @@ class Instance(NamedTuple):
     first_vehicle: int
     first_charger: int
     pinned: int
+    orders: int
     handling: float
     has_penalties: bool
     carrying_price: float

@@ -26,7 +26,7 @@ from agv_scheduler.solvers.core.arrays import (
     Plan,
     Totals,
 )
-from agv_scheduler.solvers.core.construct import HINT, construct
+from agv_scheduler.solvers.core.construct import HINT, NO_FORESIGHT, Foresight, construct
 from agv_scheduler.solvers.core.timing import time_plan
 
 TaskKey = tuple[str, int, bool]  # job, operation index, is a transport
@@ -47,12 +47,14 @@ class Encoding:
         self.carriers = self._carrier_hints()
         self.instance = self._instance(choices)
 
-    def build(self, rule: int, warm_start: Schedule | None = None, charge_below: float = 0.0) -> tuple[Plan, Totals]:
+    def build(
+        self, rule: int, warm_start: Schedule | None = None, charge_below: float = 0.0, ahead: Foresight = NO_FORESIGHT
+    ) -> tuple[Plan, Totals]:
         """A whole plan: the warm start as far as it still applies, and the rule for the rest."""
         plan, hints = self.blank.copy(), self.carriers
         if warm_start:
             hints = self._follow(warm_start, plan.tasks)
-        return plan, construct(self.instance, plan, hints, rule, charge_below)
+        return plan, construct(self.instance, plan, hints, rule, charge_below, ahead)
 
     def timed(self, plan: Plan) -> tuple[Totals, Array, Array]:
         timings, stops = np.zeros(len(plan.tasks), TIMING), np.zeros(len(plan.tasks), STOP)
@@ -136,12 +138,15 @@ class Encoding:
         return Instance(
             travel=travel,
             choices=choices,
-            jobs=np.array([(j.ready_at, time, j.priority) for j, time in zip(problem.jobs, due, strict=True)], JOB),
+            jobs=np.array(
+                [(j.ready_at, at, j.priority, j.margin) for j, at in zip(problem.jobs, due, strict=True)], JOB
+            ),
             resources=np.array(resources, RESOURCE),
             escape=escape,
             first_vehicle=1 + len(self._machine),
             first_charger=1 + len(self._machine) + len(self._vehicle),
             pinned=int(self.blank.tasks["on_board"].sum()),
+            orders=len(problem.jobs),
             handling=float(problem.handling_time),
             has_penalties=any(time < math.inf for time in due) or self.prices != FREE or problem.flow_cost > 0,
             flow_cost=float(problem.flow_cost),

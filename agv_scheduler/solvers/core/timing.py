@@ -15,11 +15,19 @@ from agv_scheduler.solvers.core.arrays import (
 )
 
 ROUNDING = 1e-11
+LEAST_GAIN = 0.002  # state of charge
 
 
 @inline_kernel
 def objective(totals: Totals) -> float:
     return totals.span + totals.penalty + DEFICIT_COST * totals.deficit
+
+
+@inline_kernel
+def lateness(overdue: float, margin: float) -> float:
+    """How late a job is expected to be, if its end may slip by up to the margin either way."""
+    inside = min(max(overdue + margin, 0.0), 2 * margin)
+    return inside * inside / (4 * margin + 1e-30) + max(0.0, overdue - margin)
 
 
 @inline_kernel
@@ -63,6 +71,8 @@ def assign_transport(instance: Instance, tasks: Array, transport: int, vehicle: 
         task.duration = instance.travel[task.origin, task.target] + instance.handling * (1 if task.on_board else 2)
     else:
         task.resource, task.origin, task.target, task.duration = NO_RESOURCE, NOWHERE, NOWHERE, 0.0
+    if instance.first_vehicle == instance.first_charger:  # Without a fleet, a transport only takes its time.
+        task.resource, task.origin, task.target = NO_RESOURCE, NOWHERE, NOWHERE
     task.price = instance.carrying_price * task.duration
 
 
@@ -99,6 +109,12 @@ def charge_after(instance: Instance, task: Array, ready: float, place: int, free
 def must_charge(instance: Instance, task: Array, ready: float, vehicle: Array) -> bool:
     left = charge_after(instance, task, ready, vehicle.place, vehicle.free, vehicle.level)
     return bool(left < instance.escape[task.target] + instance.energy.reserve)
+
+
+@inline_kernel
+def wants_charge(instance: Instance, task: Array, vehicle: Array) -> bool:
+    """Nobody drives to a scarce charger for a level that it has."""
+    return bool(task.charge > (vehicle.level + LEAST_GAIN if instance.energy.scarce_chargers else 0.0))
 
 
 @inline_kernel
@@ -156,7 +172,7 @@ def place_task(
         vehicle, ready = resources[task.resource], timings[task.before].end
         stops[number].charger = NO_RESOURCE
         allowed = task.charge != CHARGE_NEVER and not task.on_board
-        if allowed and (task.charge > 0 or must_charge(instance, task, ready, vehicle)):
+        if allowed and (wants_charge(instance, task, vehicle) or must_charge(instance, task, ready, vehicle)):
             there, missing = visit_charger(instance, task, ready, resources, stops[number])
             driving, deficit = driving + there, deficit + missing
         vehicle.level = charge_after(instance, task, ready, vehicle.place, vehicle.free, vehicle.level)
@@ -166,7 +182,7 @@ def place_task(
     if task.after == job_end_mark(tasks):
         end, job = timings[number].end, instance.jobs[task.job]
         span = max(span, end)
-        penalty += job.priority * max(0.0, end - job.due) + instance.flow_cost * end
+        penalty += job.priority * lateness(end - job.due, job.margin) + instance.flow_cost * end
     return Totals(span, penalty + task.price, deficit, driving)
 
 

@@ -166,7 +166,7 @@ def _assign(decoder: Decoder, genes: Array, rules: Rules, number: int) -> None:
     ready, vehicle = decoder.timings[transport.before].end, stage.carrier
     if stage.choices:
         if not rules.machines_from_genes:
-            choice = choose_machine(instance, tasks, transport.after, ready, resources, decoder.loads, NO_RESOURCE)
+            choice = choose_machine(instance, tasks, transport.after, ready, resources, decoder.loads, NO_RESOURCE, 0.0)
             genes[MACHINE, number] = choice - stage.first_choice
         assign_operation(instance, tasks, transport.after, stage.first_choice + genes[MACHINE, number])
     if vehicle == NO_RESOURCE and needs_vehicle(tasks, stage.transport):

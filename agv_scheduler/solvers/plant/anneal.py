@@ -11,7 +11,7 @@ from agv_scheduler.solvers.core.random import below, exponential, geometric, uni
 from agv_scheduler.solvers.core.timing import copy_records
 from agv_scheduler.solvers.plant.arrays import GENE, Floor, Plan, Plant, Sums
 from agv_scheduler.solvers.plant.moves import TURNS, Draft, open_draft, propose, undo
-from agv_scheduler.solvers.plant.steps import Manner, adopt_steps, energy_of, lay_turns, try_task
+from agv_scheduler.solvers.plant.steps import ANY_NUMBER, Manner, adopt_steps, energy_of, lay_turns, try_task
 from agv_scheduler.solvers.plant.timing import copy_floor, cost_of, rewind
 
 BEST_SCORE, ENERGY, CURSOR, DRIVING_COST = range(4)
@@ -23,11 +23,16 @@ CLEARING_CHANCE = 0.15
 
 
 class Heat(NamedTuple):
-    """Driving and the jobs' ends count at these weights too, which gives the makespan's plateaus a slope."""
+    """Driving and the jobs' ends count at these weights too, which gives the makespan's plateaus a slope.
+
+    A move is dropped if after `glance` steps it looks worse than the temperature and the `tolerance` allow.
+    """
 
     temperature: float
     driving_weight: float
     flow_weight: float
+    glance: int
+    tolerance: float
 
 
 class Chain(NamedTuple):
@@ -67,7 +72,7 @@ def new_chain(plant: Plant, plan: Plan, rng: Array, driving_cost: float) -> Chai
 def anneal(plant: Plant, chain: Chain, heat: Heat, iterations: int) -> int:
     """Go on for about so many iterations, and return how many it was."""
     plan, done = chain.plan, 0
-    exact = Manner(0, 0.0, False, heat.driving_weight, heat.flow_weight, math.inf)
+    exact = Manner(0, 0.0, False, heat.driving_weight, heat.flow_weight, math.inf, ANY_NUMBER, 0.0)
     while True:
         energy = _sort_by_time(plant, chain, exact)
         sums, resume = rewind(plant, chain.front), int(chain.status[CURSOR])
@@ -97,7 +102,7 @@ def anneal(plant: Plant, chain: Chain, heat: Heat, iterations: int) -> int:
 def _lay_draft(plant: Plant, chain: Chain, manner: Manner, sums: Sums) -> Sums:
     copy_floor(chain.front, chain.trial)
     turns = chain.draft.turns[sums.laid : chain.draft.counts[TURNS]]
-    return lay_turns(plant, chain.trial, chain.plan.genes, turns, chain.waiting, chain.tried, manner, sums)
+    return lay_turns(plant, chain.trial, chain.plan, turns, chain.waiting, chain.tried, manner, sums)
 
 
 @inner_kernel
@@ -117,6 +122,8 @@ def _sort_by_time(plant: Plant, chain: Chain, manner: Manner) -> float:
     plan, draft, start = chain.plan, chain.draft, rewind(plant, chain.front)
     open_draft(plan, draft, 0)
     energy = energy_of(_lay_draft(plant, chain, manner, start), manner)
+    for position in range(plan.length[0]):
+        plan.steps[position].mark = chain.tried.steps[position].mark
     order = draft.changed
     for position in range(plan.length[0]):
         slot = position
@@ -145,7 +152,16 @@ def _try_move(plant: Plant, chain: Chain, sums: Sums, energy: float, heat: Heat)
     free_until = 0 if way == 0 else cursor + 1 + geometric(rng, 8.0) if way == 1 else len(plan.steps)
     clears = len(plant.stores) > 0 and uniform(rng) < CLEARING_CHANCE
     limit = energy + heat.temperature * exponential(rng)
-    manner = Manner(free_until, 0.5 * below(rng, 2), clears, heat.driving_weight, heat.flow_weight, limit)
+    manner = Manner(
+        free_until,
+        0.5 * below(rng, 2),
+        clears,
+        heat.driving_weight,
+        heat.flow_weight,
+        limit,
+        heat.glance,
+        limit - energy + heat.tolerance,
+    )
     new = _lay_draft(plant, chain, manner, sums)
     if new.deficit == math.inf:
         undo(plan, draft)

@@ -26,13 +26,14 @@ TASK = _record("tail", "job role first_choice choices target")
 # The set-up to it is `first_set_up` on a machine that has done nothing yet. After another choice it is
 # `set_ups[that.row + family]`, or without a row `set_up`.
 CHOICE = _record("duration price first_set_up set_up", "resource place family row")
-JOB = _record("due priority", "end refuge stays")
+JOB = _record("due priority margin", "end refuge stays")
 KIND = _record("handling loaded empty idle charge_rate reserve", "limited scarce_chargers")
 BREAK = _record("start end", "")
 
 # `choice` is the machine of a `WORK`, or the store of an `ASIDE`. Without a `vehicle`, a rule chooses one.
 GENE = _record("charge", "choice vehicle charger")
-STEP = _record("start end duration charge", "task job choice resource origin target charger")
+# `mark` is the search's energy so far, once the step is laid.
+STEP = _record("start end duration charge mark", "task job choice resource origin target charger")
 
 # `bound` is the earliest that it can still end. `credit` counts tasks whose turn has come, but that had to wait.
 JOB_STATE = _record("ready bound", "next place holds carrier credit")

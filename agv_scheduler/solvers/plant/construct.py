@@ -10,6 +10,7 @@ from agv_scheduler.solvers.core.arrays import NO_RESOURCE, UNREACHABLE, Array
 from agv_scheduler.solvers.plant.arrays import ASIDE, CARRY, NONE, WORK, Floor, Plan, Plant, Sums
 from agv_scheduler.solvers.plant.deadlock import count_stuck
 from agv_scheduler.solvers.plant.steps import (
+    ANY_NUMBER,
     Manner,
     adopt_steps,
     is_there,
@@ -67,7 +68,7 @@ def construct(plant: Plant, plan: Plan, floor: Floor, hints: Array, rule: Rule) 
     sums, genes, resources, jobs = rewind(plant, floor), plan.genes, len(floor.resources), len(floor.jobs)
     scratch = np.zeros(len(floor.docks) + 3 * jobs, np.int64)
     work = _Work(floor, np.zeros(resources), np.full(resources, NONE), np.zeros(jobs, np.bool_), scratch)
-    manner, is_desperate = Manner(0, NEAREST, False, 0.0, 0.0, math.inf), False
+    manner, is_desperate = Manner(0, NEAREST, False, 0.0, 0.0, math.inf, ANY_NUMBER, 0.0), False
     while True:
         job, laid = _next_job(plant, work, genes, hints, rule.priority), sums.laid
         if job != NONE:

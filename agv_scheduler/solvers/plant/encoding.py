@@ -142,7 +142,8 @@ class PlantEncoding:
                 tasks.append((0.0, number, CARRY, 0, 0, self.place[end]))
             self.keys += [(job.id, job.done + slot // 3, slot % 3) for slot in range(len(tasks) - first)]
             due = job.due if problem.objective == "tardiness" and job.due is not None else NEVER_DUE
-            jobs.append((due, job.priority, len(tasks), self.place[job.refuge] if job.refuge else NONE, job.stays))
+            refuge = self.place[job.refuge] if job.refuge else NONE
+            jobs.append((due, job.priority, job.margin, len(tasks), refuge, job.stays))
             bound = job.ready_at if job.operations or end is not None else 0.0
             carrier = self.vehicle[job.carrier] if job.carrier else NO_RESOURCE
             states.append((job.ready_at, bound, first, self.place[job.place], job.holds_place, carrier, 0))

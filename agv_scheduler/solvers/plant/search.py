@@ -14,11 +14,12 @@ from agv_scheduler.solvers.plant.anneal import BEST_SCORE, Chain, Heat, anneal, 
 from agv_scheduler.solvers.plant.arrays import Plan
 from agv_scheduler.solvers.plant.encoding import PlantEncoding
 from agv_scheduler.solvers.plant.plans import Built, best_of_rules, following
-from agv_scheduler.solvers.plant.steps import Manner, lay_turns
+from agv_scheduler.solvers.plant.steps import ANY_NUMBER, Manner, lay_turns
 from agv_scheduler.solvers.plant.timing import rewind
 
 SMALL = cooling.Stage(1.0, (0.5, 0.03), driving_weight=0.05)
 LARGE = cooling.Stage(1.0, (0.3, 0.02), driving_weight=0.3)
+GLANCE, TOLERANCE = 32, 4.0  # steps, and times the temperature
 FLOW_WEIGHT = 0.1  # times the jobs' mean end
 
 
@@ -43,12 +44,13 @@ def search(encoding: PlantEncoding, terms: Terms) -> Found:
 def _timed(encoding: PlantEncoding, plan: Plan) -> Built:
     plant, floor, turns = encoding.plant, encoding.plant.start.copy(), plan.steps["job"][: plan.length[0]].copy()
     manner, waiting = Manner(0, 0.0, False, 0.0, 0.0, math.inf), np.zeros(len(plant.jobs) + 1, np.int64)
-    return Built(plan, lay_turns(plant, floor, plan.genes, turns, waiting, plan.copy(), manner, rewind(plant, floor)))
+    return Built(plan, lay_turns(plant, floor, plan, turns, waiting, plan.copy(), manner, rewind(plant, floor)))
 
 
 class _Chains(Population[Plan]):
     def __init__(self, encoding: PlantEncoding, terms: Terms, start: Built) -> None:
         self._encoding, self._plant, self._start = encoding, encoding.plant, start
+        self._glance = ANY_NUMBER if start.sums.laid <= cooling.SMALL else GLANCE
         super().__init__(terms, start.sums.laid, len(encoding.resources), encoding.driving_cost)
 
     def new_chain(self, plan: Plan, rng: Array) -> Chain:
@@ -69,5 +71,11 @@ class _Chains(Population[Plan]):
     def advance(self, chain: Chain, worker: int, stage: cooling.Stage, progress: float, iterations: int) -> int:
         plant = self._plant
         climate = stage.climate(progress, plant.first_charger - plant.first_vehicle, self.driving_cost)
-        heat = Heat(climate.temperature, climate.driving_weight, FLOW_WEIGHT / len(plant.jobs))
+        heat = Heat(
+            climate.temperature,
+            climate.driving_weight,
+            FLOW_WEIGHT / len(plant.jobs),
+            self._glance,
+            TOLERANCE * climate.temperature,
+        )
         return anneal(plant, chain, heat, iterations)

@@ -24,7 +24,9 @@ ANY_NUMBER = 1_000_000  # of turns
 class Manner(NamedTuple):
     """Steps before `free_until` get their vehicle by rule. With `clears`, a job that is in the way goes to a store.
 
-    It gives up once the cost, with driving and flow at these weights, is over the `limit`.
+    It gives up once the cost, with driving and flow at these weights, is over the `limit`. After `glance` steps, and
+    after twice as many and so on, it compares that with the `rival` plan's mark. It gives up if it is over by more
+    than the `lead`, or no different.
     """
 
     free_until: int
@@ -33,6 +35,8 @@ class Manner(NamedTuple):
     driving_weight: float
     flow_weight: float
     limit: float
+    glance: int = ANY_NUMBER
+    lead: float = 0.0
 
 
 @inner_inline_kernel
@@ -131,20 +135,20 @@ def _clear_a_place(plant: Plant, floor: Floor, genes: Array, out: Plan, place: i
 
 @hot_kernel
 def lay_turns(
-    plant: Plant, floor: Floor, genes: Array, turns: Array, waiting: Array, out: Plan, manner: Manner, sums: Sums
+    plant: Plant, floor: Floor, rival: Plan, turns: Array, waiting: Array, out: Plan, manner: Manner, sums: Sums
 ) -> Sums:
-    """Lay all that is left after `sums`. The deficit is infinite if it gave up, or if jobs wait for each other.
+    """Lay all that is left after `sums`, by the rival's genes. The deficit is infinite if it gave up, or jobs jam.
 
     Each job gets as many more turns as it needs after the last of `turns`. `waiting` is scratch, one for each job.
     """
-    waiters = 0
+    genes, waiters, first, glance = rival.genes, 0, sums.laid, manner.glance
     for turn in range(len(turns) + len(floor.jobs)):
         job = turns[turn] if turn < len(turns) else turn - len(turns)
         credit = 1 if turn < len(turns) else ANY_NUMBER
         floor.jobs[job].credit += credit
         if floor.jobs[job].credit > credit:
             continue
-        waiting[waiters], slot, waiters = job, waiters, waiters + 1
+        waiting[waiters], slot, waiters, before = job, waiters, waiters + 1, sums.laid
         while slot < waiters:
             job, laid = waiting[slot], sums.laid
             number = next_task(plant, floor, genes, job)
@@ -161,7 +165,13 @@ def lay_turns(
                 for later in range(slot, waiters):
                     waiting[later] = waiting[later + 1]
             slot = 0
-        if energy_of(sums, manner) > manner.limit:
+        energy, is_hopeless = energy_of(sums, manner), False
+        for position in range(before, sums.laid):
+            out.steps[position].mark = energy
+        if first + glance <= sums.laid < rival.length[0] - glance:
+            excess, glance = energy - rival.steps[sums.laid - 1].mark, 2 * glance
+            is_hopeless = excess > manner.lead or abs(excess) < 1e-9
+        if energy > manner.limit or is_hopeless:
             waiters = 1
             break
     return Sums(sums.span, sums.penalty, math.inf, sums.driving, sums.flow, sums.laid) if waiters else sums

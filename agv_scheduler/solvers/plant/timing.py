@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 from agv_scheduler.compiled import hot_kernel, inner_inline_kernel
 from agv_scheduler.solvers.core.arrays import BEST_CHARGER, DEFICIT_COST, NO_RESOURCE, UNREACHABLE, Array, Energy
-from agv_scheduler.solvers.core.timing import ROUNDING, charge_after, copy_records, must_charge, visit_charger
+from agv_scheduler.solvers.core.timing import (
+    ROUNDING,
+    charge_after,
+    copy_records,
+    lateness,
+    must_charge,
+    visit_charger,
+    wants_charge,
+)
 from agv_scheduler.solvers.plant.arrays import ASIDE, NONE, REFUGE_PRICE, UNLIMITED, Floor, Plan, Plant, Sums
 
 
@@ -38,7 +46,7 @@ def rewind(plant: Plant, floor: Floor) -> Sums:
     for job in range(len(plant.jobs)):
         bound, own = floor.jobs[job].bound, plant.jobs[job]
         span, flow = max(span, bound), flow + bound
-        penalty += own.priority * max(0.0, bound - own.due) + plant.flow_cost * bound
+        penalty += own.priority * lateness(bound - own.due, own.margin) + plant.flow_cost * bound
     return Sums(span, penalty, 0.0, 0.0, flow, 0)
 
 
@@ -98,7 +106,9 @@ def _vacate(plant: Plant, floor: Floor, job: Array, time: float) -> None:
 def _finish_step(plant: Plant, floor: Floor, step: Array, sums: Sums, price: float) -> Sums:
     job, own = floor.jobs[step.job], plant.jobs[step.job]
     bound = max(job.bound, step.end + plant.tasks[step.task].tail)
-    price += own.priority * (max(bound, own.due) - max(job.bound, own.due)) + plant.flow_cost * (bound - job.bound)
+    price += plant.flow_cost * (bound - job.bound)
+    if bound > own.due - own.margin:
+        price += own.priority * (lateness(bound - own.due, own.margin) - lateness(job.bound - own.due, own.margin))
     flow = sums.flow + bound - job.bound
     job.ready, job.bound, job.next = step.end, bound, step.task + 1
     if job.next == own.end and not own.stays:
@@ -188,7 +198,7 @@ def _drain(plant: Plant, floor: Floor, step: Array, stop: Array, ready: float) -
     may_charge, driving, deficit = vehicle.load == NONE, 0.0, 0.0
     if step.charger != BEST_CHARGER and own.travel[vehicle.place, floor.resources[step.charger].place] >= UNREACHABLE:
         step.charger = BEST_CHARGER
-    if may_charge and (step.charge > 0 or must_charge(own, step, ready, vehicle)):
+    if may_charge and (wants_charge(own, step, vehicle) or must_charge(own, step, ready, vehicle)):
         driving, deficit = visit_charger(own, step, ready, floor.resources, stop)
     vehicle.level = charge_after(own, step, ready, vehicle.place, vehicle.free, vehicle.level)
     least = own.escape[step.target] + own.energy.reserve if own.energy.scarce_chargers and may_charge else 0.0
