@@ -13,7 +13,7 @@ from agv_scheduler.runs.offline import load_problem
 from agv_scheduler.solvers import solve as solving
 from agv_scheduler.solvers.budget import Stop
 from agv_scheduler.solvers.result import Result
-from agv_scheduler.solvers.warm_up import warm_up
+from agv_scheduler.solvers.warm_up import warm_up_to_solve
 
 FilePath = str | PathLike[str]
 
@@ -36,7 +36,7 @@ def solve(
     settings: Mapping[str, object] | None = None,
 ) -> Result:
     """Search until `stop`, or Ctrl-C. `progress` gets the share of the budget spent and the best objective."""
-    warm_up(solver, bool(problem.plant_features))
+    warm_up_to_solve(problem, solver)
     return solving.solve(
         problem, stop, seed, solver=solver, warm_start=warm_start, progress=progress, settings=settings
     )

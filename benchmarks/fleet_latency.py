@@ -1,8 +1,9 @@
-"""From an order on `fleet/events` to a published schedule that holds it, at 300 open operations, over DDS.
+"""From an order on `fleet/events` to a published schedule that holds it, over DDS.
 
 The baseline is the time to the order's answer, which takes the same way in but no planning.
 
-usage: python benchmarks/fleet_latency.py [--events 100]
+usage: python benchmarks/fleet_latency.py [--events 100] [--jobs 100]
+A job has about three operations.
 """
 
 import argparse
@@ -60,8 +61,10 @@ def measure(count: int) -> tuple[dict[str, list[float]], list[int]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=100)
-    with written(random_plant("grid", 2, vehicles=10, machines=12, jobs=100)) as folder, live_fleet(folder):
-        waits, sizes = measure(parser.parse_args().events)
+    parser.add_argument("--jobs", type=int, default=100)
+    given = parser.parse_args()
+    with written(random_plant("grid", 2, vehicles=10, machines=12, jobs=given.jobs)) as folder, live_fleet(folder):
+        waits, sizes = measure(given.events)
     print(f"{min(sizes)} to {max(sizes)} open operations\n| Until the | Median, ms | p95, ms | Worst, ms |")
     print("|---" * 4 + "|")
     for kind, seconds in waits.items():

@@ -65,7 +65,7 @@ def solve(
     from agv_scheduler.cli.files import load_offline, require_chart, require_writable
     from agv_scheduler.formats.shop_file import ShopExtras
     from agv_scheduler.report.measures import assess_plan
-    from agv_scheduler.solvers.warm_up import warm_up
+    from agv_scheduler.solvers.warm_up import warm_up_to_solve
 
     problem, site = load_offline(file, objective, vehicles, travel, ShopExtras(str(orders or ""), weights))
     require_writable(out, file, travel, orders)
@@ -73,7 +73,7 @@ def solve(
     require_chart(windows, file, travel)
     if windows and not site:
         raise InputError("has no lanes, so there are no time windows to draw", origin=str(file))
-    warm_up(solver, bool(problem.plant_features))
+    warm_up_to_solve(problem, solver)
     with watched(stop := stop_after(time_limit, iterations, DEFAULT_SECONDS)) as show:
         result = api.solve(problem, stop, seed, solver=solver, progress=show, settings=settings)
     for note in (*result.notes, *["djaya plans delivery tours; auto planned these jobs"] * (solver == "djaya")):

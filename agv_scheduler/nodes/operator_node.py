@@ -10,7 +10,7 @@ from agv_scheduler.formats.events import encode_event
 from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.events import EventResult
 from agv_scheduler.model.schedule import LiveSchedule
-from agv_scheduler.model.state import PlantState
+from agv_scheduler.model.state import OrderBook, PlantState
 from agv_scheduler.nodes import topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.nodes.presence import is_own_monitor
@@ -36,6 +36,7 @@ class OperatorNode(FleetNode):
         self._events = self.create_publisher(String, topics.EVENTS, topics.QUEUED)
         self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED, self._on_result)
         self.listen_json(LiveSchedule, topics.SCHEDULE, topics.EVERY_LATCHED, self.watch.on_schedule)
+        self.listen_json(OrderBook, topics.ORDERS, topics.LATCHED, self.watch.on_orders)
         self.listen_json(TrafficOutlook, topics.TRAFFIC, topics.LATCHED, self.watch.on_traffic)
         self.listen_json(PlantState, topics.PLANT_STATE, topics.LATCHED, self._on_state)
 

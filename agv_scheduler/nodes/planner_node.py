@@ -1,5 +1,6 @@
 """The plant's state in, schedules out. Callbacks only post messages; a thread plans, and another searches."""
 
+import gc
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from agv_scheduler.fleet.planner import Planner, PlannerSettings
 from agv_scheduler.fleet.planner.rounds import warm_up_rounds
+from agv_scheduler.fleet.planner.searching import Findings
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import TrafficOutlook
@@ -21,8 +23,7 @@ from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.runs.status import plan_alarms
 from agv_scheduler.solvers import SOLVERS
 from agv_scheduler.solvers.budget import Stop
-from agv_scheduler.solvers.result import Result
-from agv_scheduler.solvers.solve import cores, solve
+from agv_scheduler.solvers.solve import cores
 from agv_scheduler.solvers.warm_up import warm_up_for
 from agv_scheduler.traffic.site import Site
 from agv_scheduler.traffic.warm_up import warm_up_traffic
@@ -56,10 +57,11 @@ class PlannerNode(FleetNode):
         warm_up_for(self.shop, self._solver)
         warm_up_rounds(self.shop, self._solver)
         warm_up_traffic(site)
+        gc.freeze()  # The compiler's objects would otherwise be searched for garbage again and again.
         self.claim_role()
         self._inbox: dict[str, tuple[float, str]] = {}
-        self._news = threading.Event()
-        self._search: Future[Result] | None = None
+        self._news, self._is_idle = threading.Event(), threading.Event()
+        self._search: Future[Findings] | None = None
         self._blocked: list[Alarm] = []
         self._schedules = self.create_publisher(String, topics.SCHEDULE, topics.LATCHED)
         for topic in INPUTS:
@@ -90,8 +92,10 @@ class PlannerNode(FleetNode):
     def _plan_until_stopped(self) -> None:
         while self._news.wait() and not self.stopping.is_set():
             self._news.clear()
+            self._is_idle.clear()
             with self.surviving("planning"):
                 self._plan(self._read_inbox())
+            self._is_idle.set()
 
     def _read_inbox(self) -> float:
         """Hand over the latest message of each topic. Return when the oldest of them arrived."""
@@ -112,15 +116,21 @@ class PlannerNode(FleetNode):
         self._publish(self._planner.review(), since)
         if self._search and self._search.done():
             search, self._search = self._search, None
-            result = search.result()
-            self._publish(self._planner.conclude((result.schedule, *result.runners_up)), since)
-        if not self._search and (wanted := self._planner.take_search()):
+            self._publish(self._planner.conclude(search.result().schedules, self._has_new_orders), since)
+        if not (self._search or self._has_new_orders()) and (wanted := self._planner.take_search()):
             self._seed += 1
-            run = partial(solve, solver=self._solver, warm_start=wanted.warm_start, workers=self._workers, runners_up=2)
+            stop = Stop(self._time_limit, cancel=self.stopping)
             self._search = self._searcher.submit(
-                run, wanted.problem, Stop(self._time_limit, cancel=self.stopping), self._seed
+                wanted.run, self._solver, stop, self._seed, self._workers, self._give_way
             )
             self._search.add_done_callback(lambda _: self._news.set())
+
+    def _give_way(self) -> None:
+        """The search rests while an event is answered, since the two would share Python's lock."""
+        self._is_idle.wait()
+
+    def _has_new_orders(self) -> bool:
+        return topics.ORDERS in self._inbox
 
     def _publish(self, schedule: LiveSchedule | None, since: float) -> None:
         if schedule:

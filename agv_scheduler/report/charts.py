@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.patches import Patch
@@ -13,6 +14,29 @@ from agv_scheduler.runs.routed_plan import Window
 from agv_scheduler.solvers.front import TradeOff
 
 Curves = Mapping[str, Sequence[float]]
+
+
+class Estimates(NamedTuple):
+    """A mean and its margin at each count of something, and the count that is chosen."""
+
+    label: str
+    counts: Sequence[int]
+    values: Sequence[tuple[float, float]]
+    chosen: int | None
+
+
+def save_estimates(panels: Sequence[Estimates], measure: str, path: Path) -> None:
+    with figure_saved_to(path, max(7, 4.3 * len(panels)), 3.8) as figure:
+        for axes, (label, counts, values, chosen) in zip(
+            figure.subplots(1, len(panels), squeeze=False).flat, panels, strict=True
+        ):
+            means, margins = zip(*values, strict=True)
+            axes.errorbar(counts, means, margins, marker="o", markersize=4, capsize=4)
+            if chosen is not None:
+                axes.plot(chosen, means[list(counts).index(chosen)], "*", color="#d62728", markersize=14)
+            axes.set(xlabel=label, xticks=counts)
+        figure.axes[0].set(ylabel=measure)
+        figure.suptitle("Means with their 95% intervals; a star marks what is enough")
 
 
 def save_front(front: Sequence[TradeOff], chosen: TradeOff, path: Path) -> None:

@@ -3,6 +3,7 @@
 import statistics
 
 from agv_scheduler.model.clock import Clock
+from agv_scheduler.report.accounts import in_brief, late_orders
 from agv_scheduler.report.measures import Bottleneck, SixMeasures, assess
 from agv_scheduler.runs.history import History
 from agv_scheduler.runs.run_watch import RunWatch
@@ -35,8 +36,14 @@ def summary_rows(site: Site, watch: RunWatch, measures: Measures | None) -> dict
         "jobs done": f"{tally.done} of {tally.done + len(open_jobs(state))}{remarks}",
         "exit time": f"{tally.exit_time:.1f} s",
     }
+    if late := late_orders(watch.history, state.jobs):
+        rows["tardiness"] = (
+            f"{sum(order.overdue for order in late):.0f} s in all; {late[0].overdue:.0f} s for {late[0].job.id}"
+        )
     if state.clock.origin is not None and tally.done:
         rows["exit time"] += f", at {state.clock.show(tally.exit_time)}"
+    if (plan := watch.history.first_plan) and plan.makespan:
+        rows["first planned"] = f"{plan.makespan:.0f} s"
     if set_ups := watch.history.executed().setups:
         hours = shop.working_hours(state.clock)
         seconds = sum(hours[each.machine].worked(each.start, each.end) for each in set_ups)
@@ -59,5 +66,7 @@ def summary_rows(site: Site, watch: RunWatch, measures: Measures | None) -> dict
         rows["closest approach"] = f"{measures.gap:.2f} m between footprints"
     if measures and any(model.battery for model in shop.models.values()):
         rows["charges"] = f"{measures.charges}; lowest battery {measures.lowest_charge:.0%}"
+    if brief := in_brief(watch.account):
+        rows["vehicles' time"] = brief
     six, bottleneck = assess_run(site, watch.history, len(state.vehicles), state.clock)
     return rows | {"measures": str(six), "bottleneck": str(bottleneck)}

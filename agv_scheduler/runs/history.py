@@ -10,8 +10,8 @@ from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.delivery import is_material
 from agv_scheduler.model.machines import family_set_up_by
 from agv_scheduler.model.schedule import Charge, LiveSchedule, Operation, Schedule, SetUp, Transport
-from agv_scheduler.model.shop import Shop
-from agv_scheduler.model.state import JobView, MachineReport, PlantState
+from agv_scheduler.model.shop import Job, Shop
+from agv_scheduler.model.state import JobView, MachineReport, OrderBook, PlantState
 
 MOST_TASKS = 10_000  # of each kind
 MOST_SAMPLES = 250_000  # one for each vehicle in each frame
@@ -60,6 +60,7 @@ class History:
         self._filled: dict[str, Filling] = {}
         self.models: dict[str, str] = {}
         self.releases: dict[str, float] = {}
+        self.orders: dict[str, Job] = {}  # those with a due time that were not cancelled
         self._state: PlantState | None = None
         self._picks: dict[str, tuple[float, str, JobView | None]] = {}
         self._charging: dict[str, Charge] = {}
@@ -83,6 +84,11 @@ class History:
         if not (self.first_plan and (self.first_plan.operations or self.first_plan.transports)):
             self.first_plan = schedule
 
+    def on_orders(self, orders: OrderBook) -> None:
+        self.orders |= {job.id: job for job in orders.jobs if job.due is not None}
+        for name in list(self.orders)[:-MOST_TASKS]:
+            del self.orders[name]
+
     def on_traffic(self, traffic: TrafficOutlook) -> None:
         now = self._state.time if self._state else 0.0
         for name, outlook in traffic.vehicles.items():
@@ -96,6 +102,8 @@ class History:
 
     def on_state(self, state: PlantState) -> None:
         before, self._state = self._state or state, state
+        for name in state.cancelled if state.tally.cancelled != before.tally.cancelled else ():
+            self.orders.pop(name, None)
         for name, machine in state.machines.items():
             old = before.machines[name]
             if (machine is not old and machine.report != old.report) or before is state:

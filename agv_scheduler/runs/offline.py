@@ -91,8 +91,8 @@ def _kinds(site: Site, vehicles: Mapping[str, VehicleStart], places: list[str]) 
     points, own = [site.point_of[place] for place in places], {n: site.kind_of(n, v.model) for n, v in vehicles.items()}
     shared = {
         kind: VehicleKind(
-            site.travel_times(points, places, None, kind, False),
-            site.travel_times(points, places, None, kind, True),
+            site.driving_times(points, places, site.network.no_arcs(), kind, False),
+            site.driving_times(points, places, site.network.no_arcs(), kind, True),
             kind.model.handling_time,
             kind.model.battery if kind.chargers else None,
             frozenset(kind.chargers),

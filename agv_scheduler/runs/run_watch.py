@@ -9,8 +9,9 @@ from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.shop import Shop
-from agv_scheduler.model.state import JobView, PlantState
+from agv_scheduler.model.state import JobView, OrderBook, PlantState
 from agv_scheduler.runs.history import History
+from agv_scheduler.runs.time_account import TimeAccount
 
 CALL_DELAY = 10.0  # seconds that a call may take to reach the monitor
 BLOCKED_GRACE = 120.0  # seconds that all work may be blocked before the run is given up
@@ -24,6 +25,7 @@ class RunWatch:
     ) -> None:
         self.history = History(shop.vehicle_model.handling_time, with_frames, shop)
         self.state: PlantState | None = None
+        self.account = TimeAccount()
         self.reasons: Counter[str] = Counter()
         self.replans = 0
         self.latencies: deque[float] = deque(maxlen=10_000)
@@ -55,6 +57,11 @@ class RunWatch:
     def on_traffic(self, traffic: TrafficOutlook) -> None:
         self.traffic = traffic
         self.history.on_traffic(traffic)
+        if self.state:
+            self.account.observe(traffic, self.state)
+
+    def on_orders(self, orders: OrderBook) -> None:
+        self.history.on_orders(orders)
 
     def on_state(self, state: PlantState) -> None:
         working = any(

@@ -22,10 +22,10 @@ from agv_scheduler.model.state import OrderBook
 from agv_scheduler.runs.run_watch import RunWatch
 from agv_scheduler.sim.plant import TICK, Plant, Readings, World
 from agv_scheduler.solvers.budget import Stop
-from agv_scheduler.solvers.solve import solve
 from agv_scheduler.traffic.site import Site
 
 TICKS_PER_CYCLE = 2
+VEHICLES_PER_POSE, MOST_POSES_PER_STEP = 33, 4  # A large fleet's controller steps less often, which only delays it.
 SECONDS_PER_ITERATION = 4e-7  # what a search costs on the simulated clock
 NODES = ("monitor", "planner", "router")
 
@@ -63,7 +63,10 @@ class VirtualRun:
         self._orders = OrderBook(())
         self._script = deque(event for event in script if not event.is_physical)
         self._found: tuple[float, Sequence[Schedule]] | None = None
-        self._searches = 0
+        self._searches, self._least_poses = (
+            0,
+            min(MOST_POSES_PER_STEP, 1 + len(site.shop.vehicles) // VEHICLES_PER_POSE),
+        )
         self._attention = Attention(0.0, {})
         self._journals: dict[str, Journal] = {}
         for node in NODES:
@@ -117,7 +120,7 @@ class VirtualRun:
             return
         time, steps = self._attention
         time = min(time, until, self._script[0].at if self._script else time, self._found[0] if self._found else time)
-        self._transmit([self.plant.leap(time, steps)])
+        self._transmit([self.plant.leap(time, steps, self._least_poses)])
         heard = self.monitor.vehicles
         has_arrived = any(name in heard and heard[name].report.step >= step for name, step in steps.items())
         if self.monitor.has_news or has_arrived or self.plant.time >= time - 1e-6:
@@ -131,6 +134,7 @@ class VirtualRun:
         if orders := self.monitor.ledger.take_new_orders():
             self._orders = orders
             self.planner.observe(orders)
+            self.watch.on_orders(orders)
         state = self.monitor.state(now)
         self._journals["monitor"].commit()
         self.watch.on_state(state)
@@ -168,11 +172,8 @@ class VirtualRun:
         if not self._found and (search := self.planner.take_search()):
             settings, self._searches = self._settings, self._searches + 1
             stop, seed = Stop(iterations=settings.iterations), settings.seed * 1_000_003 + self._searches
-            found = solve(
-                search.problem, stop, seed, solver=settings.solver, warm_start=search.warm_start, runners_up=2
-            )
-            took = SECONDS_PER_ITERATION * min(found.iterations, settings.iterations) if self.schedule else 0.0
-            self._found = now + took, (found.schedule, *found.runners_up)
+            found = search.run(settings.solver, stop, seed)
+            self._found = now + SECONDS_PER_ITERATION * found.iterations * bool(self.schedule), found.schedules
         if self._found and self._found[0] <= now:
             schedules, self._found = self._found[1], None
             self._publish(self.planner.conclude(schedules), began)

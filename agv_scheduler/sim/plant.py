@@ -134,24 +134,25 @@ class Plant:
         self._write(with_poses or bool(self._lines))
         return self.read(with_poses, heartbeat=self.world.ticks % TICKS_PER_HEARTBEAT == 0)
 
-    def leap(self, until: float, steps: Mapping[str, int]) -> Readings:
+    def leap(self, until: float, steps: Mapping[str, int], least_poses: int = 1) -> Readings:
         """Advance to the next heartbeat or `until`, or until there is more to report than a step.
 
         It also stops when a vehicle reaches its entry in `steps`. Only vehicles that are busy are moved bit by bit.
+        It takes `least_poses` periods between poses, whatever happens.
         """
         world, began = self.world, self.world.ticks
         vehicles = [vehicle for vehicle in self.vehicles.values() if isinstance(vehicle, SimulatedVehicle)]
         busy = [(v, v.body.action, _next_stop(v.body.step, steps.get(v.name))) for v in vehicles if v.is_busy]
         end, has_news = self._end_of_leap(until), False
         while True:
-            stride = TICKS_PER_POSE if busy else end - world.ticks
+            stride = TICKS_PER_POSE if busy else max(end - world.ticks, TICKS_PER_POSE * (least_poses > 1))
             for skipped in range(world.ticks + TICKS_PER_POSE, world.ticks + stride, TICKS_PER_POSE):
                 self._write_poses(round(skipped * TICK, 6))
             world.ticks += stride
             for vehicle, action, step in busy:
                 vehicle.advance(stride * TICK)
                 has_news |= vehicle.body.action != action or vehicle.body.step >= step or not vehicle.is_busy
-            if has_news or world.ticks >= end:
+            if (has_news or world.ticks >= end) and world.ticks >= began + least_poses * TICKS_PER_POSE:
                 break
             self._write(with_poses=True)
         seconds, moved = (world.ticks - began) * TICK, [vehicle for vehicle, _, _ in busy]

@@ -11,9 +11,12 @@ class NoRouteError(Exception):
 
 
 class Stop(NamedTuple):
+    """The vehicle may `stay` on after its `dwell`."""
+
     point: int
     not_before: float = 0.0
     dwell: float = 0.0
+    stay: float = 0.0
 
 
 class Candidate(NamedTuple):
@@ -21,11 +24,12 @@ class Candidate(NamedTuple):
 
     steps: Records
     stop_steps: Integers
+    stay: float = 0.0  # of the last stop
 
     @property
     def finish(self) -> float:
         """When the last stop is over; without stops, the arrival."""
-        return stop_end(self.steps[self.stop_steps[-1] if len(self.stop_steps) else -1])
+        return stop_end(self.steps[self.stop_steps[-1] if len(self.stop_steps) else -1]) - self.stay
 
 
 def stop_end(step: Records) -> float:

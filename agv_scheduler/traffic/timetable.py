@@ -194,12 +194,14 @@ class Timetable:
         goals = [*([stop.point] for stop in stops), rest_at or self.resting_places]
         shut = shut or [self.shut] * len(goals)
         times_to = np.array([self.network.times_to(*leg) for leg in zip(goals, shut, strict=True)])
-        records = np.array([*map(tuple, stops)], search.STOP)
+        records = np.array([(stop.point, stop.not_before, stop.dwell + stop.stay) for stop in stops], search.STOP)
         point, time, heading = start
         query = search.Query(
             vehicle, point, float(time), float(heading), held, records, times_to, np.array(shut), direct
         )
-        found = Candidate(*search.find_route(graph, self._routes, index, self._space, query))
+        found = Candidate(
+            *search.find_route(graph, self._routes, index, self._space, query), stops[-1].stay if stops else 0.0
+        )
         return found if len(found.steps) else None
 
     def pencil_in(self, candidate: Candidate) -> None:

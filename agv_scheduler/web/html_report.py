@@ -14,6 +14,7 @@ from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.calendars import WorkingHours
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.schedule import Schedule
+from agv_scheduler.report.accounts import tables
 from agv_scheduler.report.critical_path import critical_path
 from agv_scheduler.runs.history import Frame
 from agv_scheduler.runs.run_watch import RunWatch
@@ -38,6 +39,7 @@ def save_report(site: Site, watch: RunWatch, summary: dict[str, str], path: Path
         "floor": floor_data(site.shop),
         "vehicles": vehicles,
         "summary": list(summary.items()),
+        "tables": list(tables(watch, clock)),
         "end": end,
         "clock": clock_data(clock, 0.0, horizon),
         "models": [history.models.get(name, DEFAULT_MODEL) for name in vehicles],

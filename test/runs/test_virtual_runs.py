@@ -76,8 +76,14 @@ def test_a_closed_lane_is_not_entered(tmp_path):
     assert not any(0.1 < x < 7.9 and abs(y) < 0.1 for x, y, _ in poses)
 
 
+def with_agv1_first(happening):
+    plant = small_plant([happening])
+    plant.shop["jobs"][0] |= {"vehicles": ["agv1"], "priority": 100, "operations": [{"M1": 20}]}
+    return plant
+
+
 def test_the_others_work_around_a_vehicle_that_is_down_for_good(tmp_path):
-    outcome = Outcome(small_plant([event(12, "vehicle_down", vehicle="agv1")]), tmp_path)
+    outcome = Outcome(with_agv1_first(event(12, "vehicle_down", vehicle="agv1")), tmp_path)
     assert 1 < outcome.position("agv1", 12)[0] < 7
     ((stranded, why),) = outcome.watch.hopeless_jobs().items()
     assert [line["job"] for line in outcome.lines("pick", vehicle="agv1")] == [stranded]
@@ -86,7 +92,7 @@ def test_the_others_work_around_a_vehicle_that_is_down_for_good(tmp_path):
 
 
 def test_a_stalled_vehicle_does_not_stall_the_floor(tmp_path):
-    outcome = Outcome(small_plant([event(12, "vehicle_stalled", vehicle="agv1", duration=300)]), tmp_path)
+    outcome = Outcome(with_agv1_first(event(12, "vehicle_stalled", vehicle="agv1", duration=300)), tmp_path)
     assert (
         len([line for line in outcome.assert_safe_and_finished().lines("drop", vehicle="agv2") if line["t"] < 300]) >= 2
     )

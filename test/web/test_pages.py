@@ -172,11 +172,13 @@ def answers(link):
 def test_the_report_is_one_file_that_replays_the_run(page, tmp_path):
     plant = small_plant([event(30, "machine_down", machine="M1"), event(60, "machine_up", machine="M1")])
     plant.shop["jobs"][0]["id"] = plant.shop["name"] = HOSTILE
-    plant.shop["vehicles"]["agv1"]["charge"] = 0.2
+    plant.shop["vehicles"]["agv1"]["charge"], plant.shop["jobs"][0]["due"] = 0.2, 1
     (shop, events), report = plant.write(tmp_path), tmp_path / "report.html"
     done = command("simulate", shop, "--events", events, "--report", report, "--trace", tmp_path / "trace.jsonl")
     page.goto(report.as_uri())
     expect(page.locator("#title")).to_contain_text(HOSTILE)
+    expect(page.locator("#tables section", has_text="Late orders").locator("td").first).to_have_text(HOSTILE)
+    expect(page.locator("#tables")).to_contain_text("driving loaded")
     assert page.locator("dd").all_inner_texts() == [line[18:] for line in done.stdout.splitlines()[:-1]]
     assert page.locator("dt").all_inner_texts()[-2:] == ["measures", "bottleneck"]
     assert min(page.evaluate(COLOURS, name) for name in ("replay", "planned", "actual", "batteries", "windows")) > 20

@@ -1,16 +1,16 @@
 """Decides when to re-plan and which plan to publish. The caller runs the searches, so nothing here is slow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from agv_scheduler.fleet.planner.published import blocked_jobs, departures, joined
 from agv_scheduler.fleet.planner.rehearsal import rehearse
 from agv_scheduler.fleet.planner.rounds import Rounds
+from agv_scheduler.fleet.planner.searching import FEW_TASKS, Search, tasks_of
 from agv_scheduler.fleet.planner.situation import Situation, assess
 from agv_scheduler.model.commands import TrafficOutlook
-from agv_scheduler.model.delivery import Tour
-from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Charge, LiveSchedule, Schedule
 from agv_scheduler.model.shop import Job
 from agv_scheduler.model.state import OrderBook, PlantState
@@ -20,11 +20,12 @@ from agv_scheduler.traffic.site import Site
 REVIEW_PERIOD = 2.0  # seconds between comparisons of the plan with the plant
 REVIEW_PERIOD_PER_OPERATION = 0.004  # so that a large plant is not reviewed without a break
 LOW_BATTERY = 0.15  # state of charge above the reserve
-FAR_DRIFT = 0.05  # Work that is far ahead may be off by this share of the time until then.
 # Shares of the plan's span. A delay that matters in a plan of minutes is lost in the noise of a whole shift.
 DRIFT_SHARE = 0.02
 RULES_DRIFT_SHARE = 0.004  # Priority rules cost next to nothing, and are only as good as they are fresh.
 REVIEWS_PER_DRIFT = 4
+SEARCH_PERIOD = 1.0  # times the drift that starts a re-plan
+MOST_VAIN_SEARCHES = 4
 ROUTINE = {"drift", "deviation", "improved"}
 SURPRISES = ("overrun", "unplanned_work")
 REVISION_LEAP = 1000
@@ -38,12 +39,6 @@ class PlannerSettings:
     margin: float = 0.01
     drift_limit: float = 15.0
     solver: str = "auto"
-
-
-@dataclass(frozen=True)
-class Search:
-    problem: Problem
-    warm_start: Schedule | None
 
 
 class Planner:
@@ -63,6 +58,8 @@ class Planner:
         self._low: set[str] = set()
         self._reviewed_at = -math.inf
         self._search: Search | None = None
+        self._searched_at, self._vain_searches = 0.0, 0
+        self._contender: Schedule | None = None  # better than the running plan, but not yet by the margin
         self._rounds = Rounds(site.shop, self._settings.solver)
 
     def request(self, reason: str) -> None:
@@ -95,41 +92,64 @@ class Planner:
             if self._traffic and self._traffic.revision:  # A restart: the fleet is moving, and must not wait.
                 return self._publish(situation, self._repair(situation, Schedule(0.0)).schedule, ("start",))
             return None
-        plan = self._repair(situation, self._plan).schedule
         reasons, self._reasons = tuple(self._reasons), {}
-        reasons = reasons or self._departures(situation, plan)
+        plan = self._repair(situation, self._plan).schedule
+        reasons = reasons or departures(self._published, situation, plan, self._reviewed_at, self._drift)
         if not reasons:
+            self._search_on(situation, plan)
             return None
-        self._search = Search(situation.problem, plan) if situation.problem.jobs else None
+        if self._contender and reasons == ("drift",):  # The plan changes anyway, so no margin holds it back.
+            repairs = (self._repair(situation, each) for each in (plan, self._contender))
+            plan = min(repairs, key=lambda each: (each.shortfall, each.objective)).schedule
+            self._contender = None
+        self._search = Search(situation.problem, self._contender or plan) if situation.problem.jobs else None
         return self._publish(situation, plan, reasons)
 
     def take_search(self) -> Search | None:
         """The search to run next, once the last one is concluded."""
         search, self._search = self._search, None
+        if search:
+            self._searched_at = self._reviewed_at
         return search
 
-    def conclude(self, found: Sequence[Schedule]) -> LiveSchedule | None:
+    def conclude(self, found: Sequence[Schedule], has_news: Callable[[], bool] = lambda: False) -> LiveSchedule | None:
         """Bring a search's best schedules up to date, and publish the one that is best after routing.
 
-        It must beat the running plan by the margin, unless that is short of charge.
+        It must beat the running plan by the margin, unless that is short of charge. With news, the verdict has to wait.
         """
         if not self._is_informed():
             self.request("job_added")
             return None
-        situation = self._assess()
-        rivals = [self._repair(situation, schedule) for schedule in found]
+        situation, rivals = self._assess(), []
+        for schedule in (*found, *filter(None, [self._plan])):
+            if self._plan and has_news():
+                self._contender = found[0]
+                return None
+            rivals.append(self._repair(situation, schedule))
+        running = rivals.pop() if self._plan else None
         least_shortfall = min(rival.shortfall for rival in rivals)
         rivals = [rival for rival in rivals if rival.shortfall <= least_shortfall + NOTABLE_SHORTFALL]
-        if self._plan is None:
+        if running is None:
             return self._publish(situation, self._best_in_traffic(situation, rivals).schedule, ("start",))
-        running = self._repair(situation, self._plan)
         if running.shortfall < least_shortfall - NOTABLE_SHORTFALL:
             return None
         if running.shortfall <= least_shortfall + NOTABLE_SHORTFALL:
             needed = max(1e-6, self._settings.margin * (running.schedule.makespan - self._reviewed_at))
+            leader = min(rivals, key=lambda rival: rival.objective)
+            self._contender = leader.schedule if leader.objective < running.objective - needed / 10 else None
             rivals = [running, *(rival for rival in rivals if rival.objective < running.objective - needed)]
+            self._vain_searches = 0 if len(rivals) > 1 else self._vain_searches + 1
+            if has_news():
+                return None
         best = self._best_in_traffic(situation, rivals)
         return None if best is running else self._publish(situation, best.schedule, ("improved",))
+
+    def _search_on(self, situation: Situation, plan: Schedule) -> None:
+        """Between events, for as long as that pays."""
+        is_due = self._reviewed_at >= self._searched_at + SEARCH_PERIOD * self._drift * (1 + self._vain_searches)
+        is_worth_it = self._vain_searches < MOST_VAIN_SEARCHES and tasks_of(situation.problem) > FEW_TASKS
+        if is_due and is_worth_it and self._settings.solver == "auto":
+            self._search = Search(situation.problem, self._contender or plan)
 
     def _best_in_traffic(self, situation: Situation, plans: list[Repair]) -> Repair:
         """A rehearsal is one sample of the traffic to come, so it counts as much as the plan's own value."""
@@ -204,39 +224,28 @@ class Planner:
                 charged_until[transport.vehicle] = min(charged_until[transport.vehicle], transport.pickup)
         return tuple(charge for charge in plan.charges if charge.start > charged_until.get(charge.vehicle, -math.inf))
 
-    def _departures(self, situation: Situation, plan: Schedule) -> tuple[str, ...]:
-        """How the published schedule no longer fits the plant."""
-        published, whole = self._published, _joined(situation.frozen, plan)
-        starts = {(op.job, op.index, op.machine): op.start for op in published.operations}
-        starts |= {(t.job, t.index, f"{t.vehicle}>{t.target}"): t.dropoff for t in published.transports}
-        now = {(op.job, op.index, op.machine): op.start for op in whole.operations}
-        now |= {(t.job, t.index, f"{t.vehicle}>{t.target}"): t.dropoff for t in whole.transports}
-        if not {tour.id for tour in situation.tours} <= {tour.id for tour in published.tours}:
-            return ("material_call",)
-        if _lateness(situation.tours) != _lateness(published.tours):
-            return ("deviation",)
-        if not now.keys() <= starts.keys() or _blocked(situation, plan) != published.blocked:
-            return ("deviation",)
-        limit, present = self._drift, self._reviewed_at
-        late = any(abs(time - starts[key]) > max(limit, FAR_DRIFT * (time - present)) for key, time in now.items())
-        return ("drift",) if late else ()
-
     def _publish(self, situation: Situation, plan: Schedule, reasons: tuple[str, ...]) -> LiveSchedule:
-        self._plan, whole = plan, _joined(situation.frozen, plan)
+        self._plan, self._contender, whole = plan, None, joined(situation.frozen, plan)
         docks = self._site.shop.machines
         self._expected = {(op.job, op.index, docks[op.machine]) for op in whole.operations}
         self._expected |= {(transport.job, transport.index, transport.origin) for transport in whole.transports}
         if not set(reasons) <= ROUTINE:
             share = RULES_DRIFT_SHARE if self._settings.solver == "dispatch" else DRIFT_SHARE
             self._drift = max(self._settings.drift_limit, share * (whole.makespan - self._reviewed_at))
-        if self._search:
+            self._vain_searches = 0
+        if self._search and self._search.problem is not situation.problem:
             self._search = Search(situation.problem, plan)
         assert self._traffic
         # After a restart it skips ahead, past any schedule that the router had not yet seen, even from another restart.
         seen = self._traffic.revision
         revision = 1 + (self._published.revision or (seen and seen + REVISION_LEAP + int(10 * self._reviewed_at)))
         self._published = LiveSchedule(
-            **vars(whole), revision=revision, reasons=reasons, blocked=_blocked(situation, plan), tours=situation.tours
+            **vars(whole),
+            revision=revision,
+            reasons=reasons,
+            blocked=blocked_jobs(situation, plan),
+            tours=situation.tours,
+            overrun=situation.overrun,
         )
         return self._published
 
@@ -245,32 +254,3 @@ def _workforce(traffic: TrafficOutlook) -> tuple[set[str], set[str]]:
     """The vehicles that can work, and the chargers and machines that the router has given up on."""
     able = {name for name, outlook in traffic.vehicles.items() if not outlook.trouble}
     return able, traffic.suspects("dead_charger") | traffic.suspects("machine_silent")
-
-
-def _blocked(situation: Situation, plan: Schedule) -> dict[str, str]:
-    """With the jobs that the plan could not take to their end, since it found no place for them."""
-    problem, stuck = situation.problem, {}
-    if problem.plant_features:
-        worked, carried = {(op.job, op.index) for op in plan.operations}, {(t.job, t.target) for t in plan.transports}
-        for job in problem.jobs:
-            left = (own for index, own in enumerate(job.operations, job.done) if (job.id, index) not in worked)
-            docks = [problem.machines[name].place for name in next(left, ())]
-            if not docks and (end := problem.exit_of(job)) and job.stays and (job.id, end) not in carried:
-                docks = [end]
-            if docks:
-                stuck[job.id] = f"no place will be free for it at {' or '.join(dict.fromkeys(docks))}"
-    return stuck | situation.blocked
-
-
-def _lateness(tours: Sequence[Tour]) -> dict[str, set[str]]:
-    return {tour.id: {visit.station for visit in tour.visits if visit.late} for tour in tours}
-
-
-def _joined(frozen: Schedule, plan: Schedule) -> Schedule:
-    return Schedule(
-        max(frozen.makespan, plan.makespan),
-        frozen.operations + plan.operations,
-        frozen.transports + plan.transports,
-        frozen.charges + plan.charges,
-        setups=frozen.setups + plan.setups,
-    )

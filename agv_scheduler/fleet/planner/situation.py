@@ -7,7 +7,7 @@ import numpy as np
 
 from agv_scheduler.fleet.planner.areas import Area, Itinerary, Reach
 from agv_scheduler.fleet.planner.blockages import Blockages
-from agv_scheduler.fleet.planner.dock_queues import spread_out
+from agv_scheduler.fleet.planner.dock_queues import with_gates
 from agv_scheduler.fleet.planner.places import Places
 from agv_scheduler.fleet.planner.roads import Roads, position_of
 from agv_scheduler.fleet.planner.scope import Scope
@@ -22,10 +22,9 @@ from agv_scheduler.traffic.claims import INDEFINITE
 from agv_scheduler.traffic.network import Flags
 from agv_scheduler.traffic.site import Site
 
-SMALL_FLEET = 10
 DRIVING_COST = 1.0  # times a vehicle's mean driving time; the solver sees no traffic, but driving makes it
 FLOW_COST = 1.2  # times the jobs' mean end; slack that a plan spends is missed when things run late
-MOST_FOR_FLOW_COST = 400  # operations; it makes the search time every move to the end of the plan
+LEAST_MARGIN, MARGIN_SHARE = 10.0, 0.1  # seconds, and of the time until it is due, by which a job's end may slip
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,7 @@ class Situation:
     shut: Flags
     served: set[str]  # the stations that vehicles can get to and from
     tours: tuple[Tour, ...] = ()
+    overrun: float = 0.0
 
 
 def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> Situation:
@@ -46,6 +46,7 @@ def assess(site: Site, state: PlantState, orders: Mapping[str, Job], traffic: Tr
 class _Assessor:
     def __init__(self, site: Site, state: PlantState, orders: Mapping[str, Job], traffic: TrafficOutlook) -> None:
         self._site, self._shop, self._state, self._now = site, site.shop, state, state.time
+        self._overrun = traffic.overrun
         self._orders = {
             name: Job(name, (), access=view.access) if view.is_cancelled else orders[name]
             for name, view in state.jobs.items()
@@ -79,11 +80,9 @@ class _Assessor:
                 self._places.promise(errand.job, errand.target)
         jobs = [self._open_job(order, state.jobs[name]) for name, order in self._orders.items()]
         open_jobs = [job for job in jobs if job]
-        operations = sum(len(job.operations) + 1 for job in open_jobs)
         usable = [node for node in shop.chargers if node in self._served and node not in self._dead_chargers]
         kinds = {kind: roads.planning_kind(kind, usable) for kind in {roads.first_kind, *roads.kinds.values()}}
         first = kinds[roads.first_kind]
-        origins = {state.jobs[job.id].origin for job in open_jobs} if len(self._vehicles) > SMALL_FLEET else ()
         problem = Problem(
             places=roads.places,
             travel=roads.travel,
@@ -93,7 +92,7 @@ class _Assessor:
                 for name, start in self._vehicles.items()
                 if self._takes_work(name, jobs)
             },
-            jobs=spread_out(self._site, open_jobs, origins, self._now),
+            jobs=tuple(open_jobs),
             objective="tardiness",
             sink=shop.sink,
             handling_time=first.handling_time,
@@ -103,7 +102,7 @@ class _Assessor:
             ),
             scarce_chargers=True,
             driving_cost=DRIVING_COST / max(1, len(self._vehicles)),
-            flow_cost=FLOW_COST / len(open_jobs) if 0 < operations <= MOST_FOR_FLOW_COST else 0.0,
+            flow_cost=FLOW_COST / len(open_jobs) if open_jobs else 0.0,
             costs=shop.costs,
             weights=shop.weights,
             docks=self._places.docks(open_jobs),
@@ -111,7 +110,10 @@ class _Assessor:
         )
         end = max([self._now, *(op.end for op in self._operations), *(each.dropoff for each in self._transports)])
         frozen = Schedule(end, (*self._operations,), (*self._transports,), (*self._charges,), setups=(*self._set_ups,))
-        return Situation(problem, frozen, self._scope.blocked, roads.points, self._shut, self._served)
+        problem = with_gates(self._site, problem, frozen, self._now)
+        return Situation(
+            problem, frozen, self._scope.blocked, roads.points, self._shut, self._served, (), self._overrun
+        )
 
     def _nodes(self) -> list[str]:
         """The stations, and any other nodes that open work names."""
@@ -149,7 +151,7 @@ class _Assessor:
         return not self._outlooks[vehicle].trouble or any(job and job.carrier == vehicle for job in jobs)
 
     def _machine_free(self, machine: str) -> float:
-        return self._state.machines[machine].expected_end(self._now, 0.0, self._hours[machine])
+        return self._state.machines[machine].expected_end(self._now, self._overrun, self._hours[machine])
 
     def _machine(self, name: str) -> Station:
         view, free = self._state.machines[name], self._machine_free(name)
@@ -213,8 +215,12 @@ class _Assessor:
         able = (
             frozenset(name for name in fleet if order.access.admits(name, fleet[name].model)) if order.access else None
         )
-        rest = order.id, order.operations[done:], view.node, ready_at, done, None, new.due, new.priority
-        return OpenJob(*rest, True, target, order.family, able, view.takes_a_place)
+        operations, pace = order.operations[done:], 1 + self._overrun
+        if self._overrun:
+            operations = tuple({machine: time * pace for machine, time in own.items()} for own in operations)
+        rest = order.id, operations, view.node, ready_at, done, None, new.due, new.priority
+        margin = 0.0 if new.due is None else LEAST_MARGIN + MARGIN_SHARE * max(0.0, new.due - self._now)
+        return OpenJob(*rest, True, target, order.family, able, view.takes_a_place, margin=margin)
 
     def _bound_for_home(self, job: OpenJob) -> OpenJob:
         if not self._state.jobs[job.id].is_cancelled:

@@ -1,7 +1,9 @@
 """Each vehicle's planned transports. One that its vehicle cannot make is open to all the others."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from itertools import islice, pairwise
 
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Refusal, Wait
@@ -9,6 +11,7 @@ from agv_scheduler.model.schedule import Charge, Schedule, Transport
 from agv_scheduler.model.state import PlantState
 
 REFUSAL_LIFETIME = 300.0  # seconds
+LOOK_AHEAD = 4  # transports
 
 Way = tuple[str, str, str]  # a job, where it is, and where it should go
 
@@ -22,6 +25,7 @@ class Agenda:
         ] = {}  # those still to come; all but the last go to a store
         self._by_store: set[tuple[str, int]] = set()
         self._charges: dict[Transport, Charge] = {}
+        self._visits: dict[str, deque[tuple[float, Transport]]] = {}  # to each dock, in their planned order
         self._refused: dict[Way, dict[str, Wait]] = {}
         self._refused_at: dict[Way, PlantState] = {}
 
@@ -33,6 +37,11 @@ class Agenda:
         for transport in schedule.transports:
             self._planned.setdefault((transport.job, transport.index), []).append(transport)
         self._by_store = {key for key, legs in self._planned.items() if legs[0].to_store}
+        picks = [(transport.pickup, transport.origin, transport) for transport in schedule.transports]
+        drops = [(transport.dropoff, transport.target, transport) for transport in schedule.transports]
+        self._visits = defaultdict(deque)
+        for time, dock, transport in sorted(picks + drops, key=lambda visit: visit[0]):
+            self._visits[dock].append((time, transport))
         for charge in schedule.charges:
             if later := next((t for t in self._queues[charge.vehicle] if t.pickup >= charge.end - 1e-6), None):
                 self._charges[later] = charge
@@ -43,6 +52,27 @@ class Agenda:
     def planned(self, job: str, index: int) -> Transport | None:
         """The next of the transports that bring the job to that operation."""
         return next(iter(self._planned.get((job, index), ())), None)
+
+    def after(self, vehicle: RoutedVehicle, errand: Errand) -> Transport | None:
+        """The transport that the vehicle is planned to make straight after that one."""
+        for own, following in pairwise(islice(self._queues[vehicle.name], LOOK_AHEAD)):
+            if (own.job, own.index, own.target) == (errand.job, errand.index, errand.target):
+                return None if self.charge_before(following) else following
+        return None
+
+    def next_visit(self, dock: str, guest: RoutedVehicle, state: PlantState) -> float:
+        """When another vehicle is next planned to be at the dock."""
+        visits = self._visits.get(dock, deque())
+        while visits and self.is_made(visits[0][1], state):
+            visits.popleft()
+        for time, transport in visits:
+            if transport.vehicle != guest.name and not self.is_made(transport, state):
+                is_pick = time == transport.pickup and dock == transport.origin
+                if not (
+                    is_pick and state.jobs[transport.job].vehicle and state.jobs[transport.job].done == transport.index
+                ):
+                    return time - guest.handling_time * (not is_pick)
+        return math.inf
 
     def is_made(self, transport: Transport, state: PlantState) -> bool:
         """Or no longer needed."""

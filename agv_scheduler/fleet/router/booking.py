@@ -10,6 +10,7 @@ from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTO
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.rules import Offer, Scene, first_objection
+from agv_scheduler.fleet.router.standby import Standby
 from agv_scheduler.fleet.router.tour_guide import TourGuide
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.workshop import Readiness, Workshop
@@ -24,7 +25,8 @@ from agv_scheduler.traffic.site import Site
 NOTABLE_DELAY = 4.0
 NOTABLE_GAIN = 1.0
 
-NOTABLE_SHARE = 0.05  # of the time left, on top of the notable delay
+NOTABLE_SHARE = 0.01  # of the time left, on top of the notable delay
+ERRANDS_PER_STEP = 33
 
 NO_WORK = Wait("has_work", "it has no work")
 
@@ -34,7 +36,8 @@ class ErrandBooker:
         self._site, self._floor, self._timetable, self._workshop = site, floor, floor.timetable, workshop
         self.agenda, self._guide = Agenda(floor.vehicles), TourGuide(site.shop)
         self._guards = guards = Guards(site, floor)
-        self._pathfinder, self._changes = Pathfinder(floor, guards), 0
+        self._pathfinder, self._changes, self._steps = Pathfinder(floor, guards), 0, 0
+        self._standby = Standby(site, floor, self.agenda, self._pathfinder)
         has_batteries = any(model.battery for model in site.shop.models.values())
         self.charging = Charging(site, floor, guards, self._pathfinder) if has_batteries else None
         self._docks = docks = Docks(site.shop, floor.vehicles, self.agenda)
@@ -48,14 +51,14 @@ class ErrandBooker:
 
     def refresh_stops(self, state: PlantState) -> None:
         """Put the latest job and charge forecasts into the timetable."""
-        self._scene.state = state
+        self._scene.state, self._steps = state, self._steps + 1
         self._docks.observe(state)
         for vehicle in self._floor.vehicles:
             if (errand := vehicle.errand) and vehicle.actions:
                 action = vehicle.actions[0]
                 if action.type == "charge" and (guard := self._guards.of(vehicle)):
                     self._timetable.step(vehicle.row, action.step)["dwell"] = guard.charge_time(vehicle, errand)
-                elif action.type == "pick" and not action.released and not errand.action:
+                elif action.type == "pick" and not (action.released or errand.action) and self._has_its_turn(vehicle):
                     self._timetable.step(vehicle.row, action.step)["not_before"] = self._pick_time(vehicle, errand)
 
     def update(self, state: PlantState) -> None:
@@ -63,10 +66,13 @@ class ErrandBooker:
         changed, self._changes = self._changes != self._floor.changes, self._floor.changes
         self._scene.state, self._scene.is_outdated = state, self._scene.is_outdated or changed
         self.agenda.forget_refusals(state, everything=changed)
+        self._standby.end_stays_in_the_way()
         for vehicle in sorted(self._floor.vehicles, key=lambda vehicle: vehicle.level):
             if vehicle.actions and vehicle.actions[0].type in ("drop", "unload") and not vehicle.view.report.load:
                 vehicle.abandon()  # The load was taken off by hand.
             if vehicle.committed:
+                continue
+            if vehicle.errand and not (changed or vehicle.stopped or vehicle.adrift or self._has_its_turn(vehicle)):
                 continue
             if vehicle.errand and self._reason_to_give_up(vehicle, vehicle.errand):
                 vehicle.abandon()
@@ -76,6 +82,8 @@ class ErrandBooker:
                 if not vehicle.errand:
                     vehicle.wants_charger = ""
                     vehicle.wait = self._start_next(vehicle, state.time)
+                    if not vehicle.errand:
+                        self._standby.place(vehicle, state)
                 self._improve_route(vehicle, state.time)
         if self.charging:
             self.charging.take_turns(state.time)
@@ -86,6 +94,10 @@ class ErrandBooker:
                 action = vehicle.actions[0]
                 if action.step <= self._timetable.released(vehicle.row) and self._can_do(vehicle, vehicle.errand):
                     vehicle.release_action()
+
+    def _has_its_turn(self, vehicle: RoutedVehicle) -> bool:
+        """A large fleet's errands are looked over in turns. Each action is still checked when it is released."""
+        return (self._steps + vehicle.row) % (1 + len(self._floor.vehicles) // ERRANDS_PER_STEP) == 0
 
     def _can_do(self, vehicle: RoutedVehicle, errand: Errand) -> bool:
         if vehicle.actions[0].type != "pick" or errand.action:
@@ -158,6 +170,7 @@ class ErrandBooker:
 
     def _book_transport(self, offer: Offer, now: float) -> Wait | None:
         vehicle, errand, stops = offer.vehicle, offer.errand, self._stops(offer.vehicle, offer.errand)
+        self._standby.hold_the_dock(vehicle, errand, offer.ready.time, now)
         if found := self._pathfinder.find(vehicle, errand, stops, now):
             if not (wait := first_objection(rules.TO_BOOK, self._scene, (offer, found))):
                 vehicle.book(found, errand)
@@ -263,6 +276,8 @@ class ErrandBooker:
 
     def _improve_route(self, vehicle: RoutedVehicle, now: float) -> None:
         """Search again for a vehicle that is adrift or delayed, or that might now find a better place to rest."""
+        if vehicle.stays_until:
+            return
         rank, finish = vehicle.ways.resting().rank(self._timetable.end(vehicle.row)), vehicle.finish()
         notable = NOTABLE_DELAY + NOTABLE_SHARE * min(max(0.0, vehicle.promised - now), 600.0)
         is_late = finish > vehicle.promised + notable and not vehicle.at_rest
@@ -285,7 +300,8 @@ class ErrandBooker:
         target = self._site.point_of[errand.target]
         if not errand.job:
             return [Stop(target, dwell=self._guards[vehicle].charge_time(vehicle, errand))]
-        drop = Stop(target, dwell=vehicle.handling_time + errand.duration)
+        stay = self._standby.time_for_next_pick(vehicle, errand)
+        drop = Stop(target, dwell=vehicle.handling_time + errand.duration, stay=stay)
         if vehicle.view.report.load or errand.action:
             return [drop]
         return [Stop(self._site.point_of[errand.origin], self._pick_time(vehicle, errand), vehicle.handling_time), drop]

@@ -49,7 +49,7 @@ class Health:
         stuck = vehicle.motion.overdue(now) > NO_PROGRESS
         since = vehicle.motion.active_at
         causes["no_progress"] = f"it has not moved since {clock.show(since)}, though its way is free" if stuck else ""
-        self._free_at = min(self._free_at, now) if held_up_by and vehicle.standing else now
+        self._free_at = min(self._free_at, now) if held_up_by and vehicle.standing and not vehicle.paused else now
         waiting = now - self._free_at > LONG_WAIT
         causes["waiting"] = f"it has waited for {held_up_by} since {clock.show(self._free_at)}" if waiting else ""
         hangs = self._check_actions(now, clock)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from agv_scheduler.fleet.router.energy import NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard, Guards
+from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, UNPLANNED_LEVEL, EnergyGuard, Guards
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Wait
@@ -47,6 +47,14 @@ class Pathfinder:
             if thriftiest is None or spare > most_spare + NOTABLE_SPARE:
                 thriftiest, most_spare = found, spare
         return thriftiest if worst is None else None
+
+    def find_parking(
+        self, vehicle: RoutedVehicle, stops: Sequence[Stop], places: Sequence[int], now: float
+    ) -> Candidate | None:
+        """For an empty vehicle, to one of these places. Only a route that leaves its battery well off will do."""
+        shut, guard = [vehicle.ways.shut[False]] * (len(stops) + 1), self._guards.of(vehicle)
+        found = self._timetable.find(vehicle.row, stops, now, places, shut=shut) if places else None
+        return None if found and guard and guard.spare_after(vehicle, found, False) < CUSHION else found
 
     def is_a_waste(self, vehicle: RoutedVehicle, found: Candidate) -> bool:
         """Whether the battery cannot afford that route, and is better off with the one that is booked."""
@@ -129,7 +137,7 @@ class Pathfinder:
                 if moves is None:
                     raise NoRouteError
                 for move in moves:
-                    own, row = [stop] if move is moves[-1] else [], movable[move.vehicle].row
+                    own, row = [stop._replace(stay=0.0)] if move is moves[-1] else [], movable[move.vehicle].row
                     shut = [yards[move.vehicle].shut] * (len(own) + 1)
                     if (numbers := timetable.extend(row, own, [move.point], now, shut)) is None:
                         raise NoRouteError

@@ -6,16 +6,16 @@ Whoever runs it commits the journal before passing on any command.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import fmean
 from typing import NamedTuple
 
 from agv_scheduler.fleet.router.booking import ErrandBooker
 from agv_scheduler.fleet.router.floor import ROLL_CALL, Floor
+from agv_scheduler.fleet.router.pace import Paces
 from agv_scheduler.fleet.router.stalls import StallWatch
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.fleet.router.workshop import Delivery, Workshop
 from agv_scheduler.formats.journal import Journal
-from agv_scheduler.model.commands import Errand, MachineCommand, Route, TrafficOutlook
+from agv_scheduler.model.commands import MachineCommand, Route, TrafficOutlook
 from agv_scheduler.model.errors import require_known
 from agv_scheduler.model.resend import Resend
 from agv_scheduler.model.schedule import LiveSchedule
@@ -26,8 +26,6 @@ from agv_scheduler.traffic.site import Site
 LOOKAHEAD = 2.0  # of driving that a vehicle should always have in hand
 OUTLOOK_PERIOD = 1.9
 DOZE, LONGEST_DOZE = 2.0, 5.0  # between two steps without news: while something moves, and while nothing does
-
-PACE_MEMORY = 8  # transports
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Router:
         self._resends: dict[str, Resend] = defaultdict(Resend)
         self._outlook_key: object = None
         self._outlook_at = -math.inf
-        self._paces: dict[str, float] = {}
+        self._paces = Paces(site)
 
     def follow(self, schedule: LiveSchedule) -> None:
         for operation in schedule.operations:
@@ -84,7 +82,7 @@ class Router:
                 and errand
                 and done.type == "drop"
             ):
-                self._learn_pace(vehicle, errand, now - vehicle.started_at)
+                self._paces.learn(vehicle, errand, now - vehicle.started_at)
         floor.check_health(state)
         unseen = any(not floor.has_reported(state.vehicles[name]) for name in floor.absent)
         if unseen and now < self._first_seen + ROLL_CALL and not self._revision:
@@ -117,6 +115,7 @@ class Router:
         longest = DOZE if is_busy or not all(map(self._is_still, floor.vehicles)) else LONGEST_DOZE
         idle = [vehicle for vehicle in floor.vehicles if not vehicle.errand]
         times = [vehicle.wait.until if vehicle.wait and vehicle.wait.until else vehicle.search_at for vehicle in idle]
+        times += [vehicle.stays_until for vehicle in idle]
         times += [call.deadline + 1e-3 for call in state.calls.values()]
         times += [job.release for job in state.jobs.values()] if longest == LONGEST_DOZE else []
         return Attention(min([now + longest, *(time for time in times if time > now)]), steps)
@@ -154,22 +153,12 @@ class Router:
             if (errand := vehicle.errand) and errand.job and vehicle.actions[-1].type == "drop"
         }
 
-    def _learn_pace(self, vehicle: RoutedVehicle, transport: Errand, took: float) -> None:
-        """A dock's first transport starts from the mean of all."""
-        origin, target = self._site.point_of.get(transport.origin), self._site.point_of[transport.target]
-        if origin is not None and 0 < (loaded := vehicle.ways.driving_time(origin, [target], True)) < math.inf:
-            ratio = min(3.0, max(1.0, (took - 2 * vehicle.handling_time) / loaded))
-            usual = fmean([*self._paces.values(), 1.0])
-            for dock in (transport.origin, transport.target):
-                pace = self._paces.get(dock, usual)
-                self._paces[dock] = pace + (ratio - pace) / PACE_MEMORY
-
     def _outlook(self, now: float) -> TrafficOutlook | None:
         floor, refusals = self._floor, self._booker.agenda.refusals()
         key = (
             floor.changes,
             refusals,
-            [(v.errand, v.picked, v.stopped, v.benched, v.is_charging) for v in floor.vehicles],
+            [(v.errand, v.picked, v.stopped, v.benched, v.is_at_action) for v in floor.vehicles],
         )
         if key == self._outlook_key and now - self._outlook_at < OUTLOOK_PERIOD:
             return None
@@ -179,11 +168,12 @@ class Router:
             vehicles={
                 v.name: v.outlook(now, ahead.name if (ahead := floor.waits_for(v)) else "") for v in floor.vehicles
             },
-            paces=dict(self._paces),
+            paces=self._paces.by_dock(),
             blocked_arcs=floor.shut_arcs,
             revision=self._revision,
             alarms=(*floor.alarms(now), *low, *self._workshop.alarms(), *self._stalls.alarms),
             obstacles=floor.obstacles,
             refusals=refusals,
             stalled=self._stalls.stalled,
+            overrun=round(self._workshop.overrun, 3),
         )

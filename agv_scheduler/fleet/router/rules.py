@@ -19,7 +19,7 @@ from agv_scheduler.traffic.site import Site
 EARLY_FROM_REST = 3.0  # how much too early a vehicle may set out for a pick
 EARLY_ON_THE_MOVE = 10.0
 DOCK_PATIENCE = 25.0  # the longest forecast wait at a dock before the vehicle leaves it to others
-QUEUE_PATIENCE = 20.0  # rather than stand on the lanes for longer, a parked vehicle sets out later
+QUEUE_PATIENCE = 40.0  # rather than stand on the lanes for longer, a parked vehicle sets out later
 
 
 @dataclass

@@ -51,6 +51,9 @@ class RoutedVehicle:
         self.started_at = 0.0  # when the pick or the charge began
         self.promised = 0.0  # the forecast for `finish` when the route was last searched
         self.search_at = -math.inf
+        self.stays_until = 0.0  # Until then it keeps its place at a dock, although its route leads on.
+        self.last_drop = -1, 0.0  # its step, and when it ended
+        self.stay_after_drop = 0.0  # seconds that its route keeps the dock for its next pick
         self.floor_seen: object = None  # when it last looked for a better place to rest
         self.charged, self.wants_charger = False, ""
         self.must_charge = False  # so that it can afford to make way
@@ -117,13 +120,17 @@ class RoutedVehicle:
         return self.timetable.released(self.row) == self.timetable.last(self.row)
 
     @property
+    def is_at_action(self) -> bool:
+        return self.committed and self.actions[0].step == self.timetable.reached(self.row)
+
+    @property
     def is_charging(self) -> bool:
         return self.committed and self.actions[0].type == "charge" and self.standing
 
     @property
     def limit(self) -> int:
         """The last step that may be released: the vehicle goes no further before its next action is done."""
-        if self.stopped or self.view.gap:
+        if self.stopped or self.view.gap or self.stays_until:
             return self.timetable.released(self.row)
         limit = self.actions[0].step if self.actions else self.timetable.last(self.row)
         return self.last_step_for_a_load(limit) if self.ways.territory.minds_loads and self.is_loaded else limit
@@ -155,6 +162,8 @@ class RoutedVehicle:
             activity = self._activity(self.timetable.reached(self.row) > before, now)
             self.gauge.update(view.charge, activity, now, is_fresh=not view.gap)
             self.level, self.drain = self.gauge.level, self.gauge.drain
+        if self.stays_until and now >= self.stays_until:
+            self.end_stay()
         if is_held or not (standing and self.committed) or now < self.ready_since:
             self.ready_since = now
         if not self.committed or report.action != self.actions[0].id:
@@ -169,10 +178,12 @@ class RoutedVehicle:
         done, self.failures = self.actions.pop(0), 0
         if done.type != "drop":
             self.started_at = self.ready_since
+        else:
+            self.last_drop = done.step, now
         self.ready_since = now
         self._clear_stop(done)
         if not self.actions:
-            self.errand, self.search_at = None, -math.inf
+            self.errand, self.search_at, self.stay_after_drop = None, -math.inf, 0.0
         return done
 
     def leave_at(self, now: float) -> float:
@@ -184,6 +195,8 @@ class RoutedVehicle:
             here = self.timetable.step(self.row, reached)
             here["arrive"] = self.ready_since if self.actions[0].type != "charge" else now
             return max(now, stop_end(here))
+        if self.stays_until:
+            return max(now, self.stays_until)
         if (overdue := self.motion.overdue(now)) > STANDSTILL:
             return now + min(overdue, INDEFINITE / 4)
         return now - self.motion.time_under_way(self.view)
@@ -194,7 +207,7 @@ class RoutedVehicle:
     def finish(self) -> float:
         """The forecast end of the last action; without one, of the route."""
         number = self.actions[-1].step if self.actions else self.timetable.last(self.row)
-        return stop_end(self.timetable.step(self.row, number))
+        return stop_end(self.timetable.step(self.row, number)) - self.stay_after_drop
 
     def route_end(self) -> float:
         return float(self.timetable.step(self.row, self.timetable.last(self.row))["arrive"])
@@ -204,11 +217,12 @@ class RoutedVehicle:
         return [spots[point] for point in ([self.point] if self.standing else self.timetable.held_points(self.row))]
 
     def book(self, candidate: Candidate, errand: Errand | None) -> None:
-        self.take(errand, self.timetable.book(self.row, candidate))
+        self.take(errand, self.timetable.book(self.row, candidate), candidate.stay)
         self.adrift = False
 
-    def take(self, errand: Errand | None, steps: Sequence[int]) -> None:
+    def take(self, errand: Errand | None, steps: Sequence[int], stay_after_drop: float = 0.0) -> None:
         """Begin an errand whose stops are at these steps of the booked route."""
+        self.stays_until, self.stay_after_drop = 0.0, stay_after_drop
         kinds: list[ActionType] = []
         if errand and errand.action:
             kinds = [errand.action]
@@ -221,6 +235,11 @@ class RoutedVehicle:
         stops = zip(kinds, steps, strict=True)
         self.actions = [Action(self._new_action_id(), kind, step, False, *details) for kind, step in stops]
         self.errand, self.promised, self.changed = errand, self.finish(), True
+
+    def end_stay(self) -> None:
+        if self.stays_until:
+            self.stays_until = self.timetable.step(self.row, self.timetable.reached(self.row))["not_before"] = 0.0
+            self.search_at = -math.inf
 
     def abandon(self) -> None:
         """Drop the actions. The route stays booked until a better one is found."""
@@ -260,8 +279,7 @@ class RoutedVehicle:
         point, time = self.timetable.release_end(self.row, now)
         trouble = self.stopped or self.benched
         work = self.errand, start, max(now, end), self.picked, self.charged
-        at_action = self.committed and self.actions[0].step == self.timetable.reached(self.row)
-        doing = waits_for, self.standing, at_action, self.wait
+        doing = waits_for, self.standing, self.is_at_action, self.wait
         return VehicleOutlook(point, time, *work, trouble, self.drain, *doing, self.level)
 
     def _list_steps(self) -> tuple[Step, ...]:
@@ -285,6 +303,8 @@ class RoutedVehicle:
         if not kept:
             self.errand, self.failures = None, 0
         self.adrift, self.changed, self.search_at = True, True, -math.inf
+        self.stay_after_drop *= bool(self.actions and self.actions[-1].type == "drop")
+        self.end_stay()
 
     def _new_action_id(self) -> int:
         self._last_action_id += 1

@@ -11,13 +11,13 @@ from agv_scheduler.model.calendars import WorkingHours
 from agv_scheduler.model.commands import MachineCommand
 from agv_scheduler.model.machines import SET_UP, family_set_up_by
 from agv_scheduler.model.resend import Resend
-from agv_scheduler.model.schedule import Operation, Schedule, SetUp
+from agv_scheduler.model.schedule import LiveSchedule, Operation, SetUp
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.model.state import JobView, MachineView, PlantState
 
 IGNORED_REPEATS = 3
 GAP_CANDIDATES = 12
-OVERRUN_MEMORY = 10  # operations
+OVERRUN_MEMORY = 40  # operations
 EARLY_SET_UP = 0.5  # A set-up may run over too, so it begins this share of its time before the plan says.
 MOST_OVERRUN = 0.5  # share of the nominal time; more is a fault, not the usual
 
@@ -55,18 +55,19 @@ class Workshop:
         self._running: dict[str, MachineView] = {}
         self._jobs: dict[str, JobView] = {}
         self._stocked: set[str] = set()  # the machines at which a job lies that is planned for them
-        self._overrun = 0.0  # the usual share by which operations take longer
+        self.overrun, self._finished = 0.0, 0  # the usual share by which operations take longer, and of how many
+        self._planned_overrun = 0.0
 
     @property
     def awaits_an_answer(self) -> bool:
         return any(machine not in self._running and not own.setup for machine, own in self._commands.items())
 
-    def follow(self, schedule: Schedule) -> None:
+    def follow(self, schedule: LiveSchedule) -> None:
         self._queues, self._jobs = {name: deque() for name in self._docks}, {}
         for operation in schedule.operations:
             self._queues[operation.machine].append(operation)
         self._machine_of = {(operation.job, operation.index): operation.machine for operation in schedule.operations}
-        self._set_ups = {}
+        self._set_ups, self._planned_overrun = {}, schedule.overrun
         for set_up in schedule.setups:
             self._set_ups.setdefault(set_up.machine, {})[set_up.job, set_up.index] = set_up
 
@@ -134,7 +135,8 @@ class Workshop:
             if state.machines[name].report.phase == "done" and view.until > view.since:
                 hours = self._hours[name]
                 share = hours.worked(view.since, state.time) / max(1e-9, hours.worked(view.since, view.until)) - 1
-                self._overrun += (min(MOST_OVERRUN, max(0.0, share)) - self._overrun) / OVERRUN_MEMORY
+                self._finished = min(OVERRUN_MEMORY, self._finished + 1)
+                self.overrun += (min(MOST_OVERRUN, max(0.0, share)) - self.overrun) / (self._finished + 2)
         self._running = running
 
     def _must_repeat(self, command: MachineCommand, state: PlantState) -> bool:
@@ -157,7 +159,8 @@ class Workshop:
         number, machine, family = view.report.command + 1, operation.machine, operation.family
         if set_up := self._set_up_time(operation, view):
             return MachineCommand(number, machine, SET_UP + family, 0, set_up, family)
-        return MachineCommand(number, machine, operation.job, operation.index, round(operation.duration, 6))
+        as_ordered = round(operation.duration / (1 + self._planned_overrun), 4)
+        return MachineCommand(number, machine, operation.job, operation.index, as_ordered)
 
     def _set_up_time(self, operation: Operation, view: MachineView) -> float:
         return self._shop.rules_of(operation.machine).set_up.between(view.family, operation.family, view.prepared)
@@ -196,7 +199,7 @@ class Workshop:
         ends = self._forecasts[machine] = {}
         current, hours, set_up = None, self._hours[machine], self._shop.rules_of(machine).set_up
         if view.report.phase == "running":
-            current, free = (view.report.job, view.report.index), view.expected_end(free, self._overrun, hours)
+            current, free = (view.report.job, view.report.index), view.expected_end(free, self.overrun, hours)
         elif command := self._commands.get(machine):
             current, free = (command.job, command.index), hours.end_of(free, command.duration)
         family, prepared = view.family, (current and family_set_up_by(current[0])) or view.prepared

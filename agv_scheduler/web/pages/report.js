@@ -70,6 +70,16 @@ for (const [name, share, setUps] of run.use) {
   row.append(element("b", "", name), Object.assign(element("progress"), { value: share }), element("span", "quiet", text));
   byId("use").append(row);
 }
+for (const [title, remark, header, lines] of run.tables) {
+  const section = element("section"), heading = element("h2", "", title), frame = element("div"), table = element("table");
+  heading.append(element("small", "", remark));
+  table.createTHead().insertRow().append(...header.map((text) => element("th", "", text)));
+  const body = table.createTBody();
+  for (const line of lines) body.insertRow().append(...line.map((text) => element("td", "", text)));
+  frame.append(table);
+  section.append(heading, frame);
+  byId("tables").append(section);
+}
 byId("use").classList.toggle("with-set-ups", run.use.some(([, , setUps]) => setUps));
 byId("zone").textContent = run.clock ? `from ${dayText(0)} ${clockText(0)}, ${run.clock.zone} time` : "";
 byId("dock-panel").hidden = !run.floor.limits.length;

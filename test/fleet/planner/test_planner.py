@@ -56,7 +56,7 @@ def test_real_transport_times_feed_back_into_the_plan(tmp_path):
 
     jobs = [{"id": f"J{n}", "operations": [{"M1": 5}]} for n in range(15)]
     Outcome(small_plant(jobs=jobs, sink=None), tmp_path, noise=1.0, each_cycle=note).assert_safe_and_finished()
-    assert durations[0] == pytest.approx(12 + 4)
+    assert 12 + 4 <= durations[0] < 1.05 * 12 + 4
     assert durations[-1] > 1.2 * 12 + 4
 
 

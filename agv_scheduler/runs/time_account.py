@@ -1,0 +1,66 @@
+"""Where every vehicle's time goes, second by second, as the controller sees it."""
+
+from collections import defaultdict
+
+from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
+from agv_scheduler.model.state import PlantState
+
+LOADED, HANDLING, EMPTY, CHARGING = "driving loaded", "picking and dropping", "driving to a pick", "charging"
+TO_CHARGE, TO_PARK = "driving to a charger", "driving to park"
+IN_TRAFFIC, AT_A_DOCK = "standing in traffic", "early at a dock"
+FOR_A_LOAD, FOR_A_WAY = "waiting for its next load", "waiting for a free way"
+FOR_A_PLACE = "waiting for a place at a dock"
+FOR_A_CHARGER, NO_WORK, OUT = "waiting for a charger", "without work", "paused or out of service"
+USES = (
+    *(LOADED, HANDLING, EMPTY, TO_CHARGE, CHARGING, TO_PARK, IN_TRAFFIC, AT_A_DOCK),
+    *(FOR_A_LOAD, FOR_A_WAY, FOR_A_PLACE, FOR_A_CHARGER, NO_WORK, OUT),
+)
+
+_WAITS = {
+    "has_work": NO_WORK,
+    "job_is_due": FOR_A_LOAD,
+    "job_is_under_way": FOR_A_LOAD,
+    "deliveries_come_first": FOR_A_LOAD,
+    "target_is_working": FOR_A_LOAD,
+    "dock_has_room": FOR_A_PLACE,
+    "charger_is_free": FOR_A_CHARGER,
+    "charger_is_in_reach": FOR_A_CHARGER,
+}
+
+
+class TimeAccount:
+    """A vehicle counts as doing what it was last seen doing. The router reports each action, and every 2 s."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, dict[str, float]] = defaultdict(lambda: dict.fromkeys(USES, 0.0))
+        self._uses: dict[str, str] = {}
+        self._seen_at = 0.0
+
+    def observe(self, traffic: TrafficOutlook, state: PlantState) -> None:
+        for name, use in self._uses.items():
+            self.seconds[name][use] += max(0.0, state.time - self._seen_at)
+        self._seen_at, views = state.time, state.vehicles
+        self._uses = {
+            name: OUT if state.paused or views[name].hold else _use(outlook, bool(views[name].report.load))
+            for name, outlook in traffic.vehicles.items()
+            if name in views
+        }
+
+    def totals(self) -> dict[str, float]:
+        """Of the whole fleet."""
+        return {use: sum(own[use] for own in self.seconds.values()) for use in USES}
+
+
+def _use(outlook: VehicleOutlook, is_loaded: bool) -> str:
+    errand = outlook.errand
+    if outlook.at_action and errand:
+        return HANDLING if errand.job else CHARGING
+    if not outlook.standing:
+        return LOADED if is_loaded else TO_PARK if not errand else EMPTY if errand.job else TO_CHARGE
+    if outlook.waits_for:
+        return IN_TRAFFIC
+    if outlook.trouble:
+        return OUT
+    if errand:
+        return AT_A_DOCK if errand.job and not is_loaded else IN_TRAFFIC
+    return _WAITS.get(outlook.wait.rule, FOR_A_WAY) if outlook.wait else NO_WORK
