@@ -1,7 +1,7 @@
 """`study`: questions about a shop that take many plans to answer."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
@@ -13,6 +13,8 @@ from tqdm import tqdm
 from agv_scheduler.cli import options
 from agv_scheduler.cli.searching import stop_after, watched
 from agv_scheduler.cli.solve import objective, write_schedule
+from agv_scheduler.cli.study_size import size
+from agv_scheduler.cli.tables import plot_option, print_table, table_option
 from agv_scheduler.model.errors import InputError, NoPlanError
 from agv_scheduler.model.problem import Objective, Problem
 from agv_scheduler.solvers import FRONT_MODULES
@@ -23,9 +25,6 @@ if TYPE_CHECKING:
 
 SECONDS_PER_PLAN = 1.0
 SECONDS_PER_FRONT = 5.0
-
-table_option = click.option("--out", type=options.FILE, help="Write the table here too, as CSV.")
-plot_option = click.option("--plot", type=options.FILE, help="Draw it: a .png, .svg or .pdf file.")
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
@@ -44,7 +43,7 @@ def _planning(command: Any) -> Any:
     return reduce(lambda inner, decorate: decorate(inner), reversed(decorators), command)
 
 
-@click.group()
+@click.group(commands=[size])
 def study() -> None:
     """Find the bottleneck, size the fleet, or trade time for energy and cost, on a shop or a benchmark."""
 
@@ -85,7 +84,7 @@ def sweep(
     statistics.require_libraries()
     with _solving(len(ratios), search) as solve:
         trials = experiments.sweep(problem, ratios, solve)
-    _table(("ratio", *LABELS.values()), [(*trial.factors, *trial.values()) for trial in trials], out)
+    print_table(("ratio", *LABELS.values()), [(*trial.factors, *trial.values()) for trial in trials], out)
     curves = dict(zip(LABELS.values(), zip(*(trial.values() for trial in trials), strict=True), strict=True))
     del curves["chargeNum"]
     marks = {name: statistics.change_points(ratios, curve) for name, curve in curves.items()}
@@ -117,7 +116,7 @@ def orthogonal(file: Path, objective: Objective | None, out: Path | None, plot: 
     statistics.require_libraries()
     with _solving(len(experiments.L25), search) as solve:
         trials = experiments.orthogonal(problem, levels, solve)
-    _table((*experiments.FACTORS, *LABELS.values()), [(*trial.factors, *trial.values()) for trial in trials], out)
+    print_table((*experiments.FACTORS, *LABELS.values()), [(*trial.factors, *trial.values()) for trial in trials], out)
     if not all(trial.measures for trial in trials):
         raise NoPlanError("in the rows without figures, no battery lasts a trip; give larger --batteries")
     rows, means = list[Any](), {}
@@ -128,7 +127,7 @@ def orthogonal(file: Path, objective: Objective | None, out: Path | None, plot: 
         ranked = sorted(effects.items(), key=lambda pair: -pair[1].range)
         rows += [(name, factor, *effect[1:], "*" * (effect.p_value < 0.05)) for factor, effect in ranked]
     click.echo()
-    _table(("measure", "factor", "range", "squares", "F", "p", "p<0.05"), rows, None)
+    print_table(("measure", "factor", "range", "squares", "F", "p", "p<0.05"), rows, None)
     if plot:
         save_main_effects(means, plot)
 
@@ -164,7 +163,7 @@ def fleet(
         )
         sizes = [experiments.fleet_size(each, solve) for each in fleets]
     rows = [(size.vehicles, size.without_traffic, size.with_traffic) for size in sizes]
-    _table(
+    print_table(
         ("vehicles", "without traffic", "with traffic")[: 2 + bool(site)], [row[: 2 + bool(site)] for row in rows], out
     )
     if (enough := experiments.enough_vehicles(sizes, within)).with_traffic == math.inf:
@@ -222,11 +221,11 @@ def front(
         (*each.objectives, each.schedule.makespan, each.energy, each.cost, "*" * (each is chosen))
         for each in fronts[solver]
     ]
-    _table(("time", "energy", "cost", "end, s", "Wh", "money", "chosen"), rows, out)
+    print_table(("time", "energy", "cost", "end, s", "Wh", "money", "chosen"), rows, out)
     points = {name: [each.objectives for each in own] for name, own in fronts.items()}
     everything = [point for own in points.values() for point in own]
     click.echo()
-    _table(
+    print_table(
         ("solver", "hypervolume", "IGD", "spacing", "extent", "coverage"),
         [
             (
@@ -273,23 +272,3 @@ def _solving(plans: int, search: dict[str, Any]) -> Iterator["Solve"]:
             return result
 
         yield solve
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[object]], out: Path | None) -> None:
-    from agv_scheduler.formats.sheet import write_csv
-
-    cells = [
-        header,
-        *(
-            [
-                f"{c:.5g}" if isinstance(c, float) and math.isfinite(c) else "-" if isinstance(c, float) else str(c)
-                for c in row
-            ]
-            for row in rows
-        ),
-    ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        click.echo("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-    if out:
-        write_csv(out, header, rows)

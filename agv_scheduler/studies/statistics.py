@@ -36,6 +36,14 @@ def require_libraries() -> None:
         _library(name)
 
 
+def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
+    """The margin is half of the mean's 95% interval, by Student's t."""
+    if not np.isfinite(values).all():
+        return math.nan, math.nan
+    stats = _library("scipy.stats")
+    return float(np.mean(values)), float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
+
+
 def change_points(values: Sequence[float], curve: Sequence[float]) -> list[float]:
     """By PELT: the first value of each new stretch of the curve."""
     signal = np.array(curve, float)

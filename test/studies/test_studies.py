@@ -103,3 +103,26 @@ def test_a_front_is_listed_drawn_compared_and_chosen_from(tmp_path):
     assert json.loads((tmp_path / "s.json").read_text())["makespan"] == float(chosen["end, s"])
     assert [line.split()[0] for line in output.splitlines()[-3:]] == ["solver", "auto", "insga2"]
     assert command("study", "front", PROJECT / "config/laboratory.yaml").returncode == 2
+
+
+def test_sizing_finds_the_vehicles_that_pay_and_the_one_charger_that_is_enough(tmp_path):
+    work = [{"id": f"J{n}", "operations": [{"M1": 30}]} for n in range(5)]
+    shop = small_plant(jobs=work, parking=["p1", "p2"], chargers=["c1", "p3"]).write(tmp_path)[0]
+    files = "--out", tmp_path / "sizes.csv", "--plot", tmp_path / "sizes.png"
+    said = study("size", shop, "--seeds", 3, "--noise", 0.3, "--places", "1,3", "--within", 0.05, *files)
+    assert "vehicles needed: 2" in said
+    assert "chargers needed: 1" in said
+    assert "places needed: 3" in said
+    rows = list(csv.reader((tmp_path / "sizes.csv").read_text(encoding="utf-8-sig").splitlines()))[1:]
+    assert [row[:3] for row in rows] == [["1", "2", "3"], ["2", "2", "3"], ["2", "1", "3"], ["2", "1", "1"]]
+    assert all(0 < float(row[4]) < float(row[3]) / 4 for row in rows)
+    assert (tmp_path / "sizes.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_sizing_refuses_more_vehicles_than_can_park(tmp_path):
+    done = command("study", "size", small_plant().write(tmp_path)[0], "--vehicles", "2,5")
+    assert (done.returncode, "parking: has 2 places; add some, to try 5 vehicles" in done.stderr) == (2, True)
+
+
+def test_an_interval_is_that_of_students_t():
+    assert statistics.mean_and_margin([9, 10, 11]) == pytest.approx((10, 4.303 / 3**0.5), rel=1e-3)
