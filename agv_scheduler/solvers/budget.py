@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from agv_scheduler.model.errors import InputError
@@ -28,10 +29,10 @@ class Stop:
 
 
 class Budget:
-    """A `Stop` whose clock is running."""
+    """A `Stop` whose clock is running. `give_way` is called between the steps of a search, and may block."""
 
-    def __init__(self, stop: Stop) -> None:
-        self.stop = stop
+    def __init__(self, stop: Stop, give_way: Callable[[], None] = lambda: None) -> None:
+        self.stop, self.give_way = stop, give_way
         self._started = time.perf_counter()
         self._ended = False
 
@@ -44,6 +45,7 @@ class Budget:
 
     def spent(self, iterations: int) -> float:
         """The share that is used up, from 0 to 1, for a worker that has made so many moves."""
+        self.give_way()
         stop = self.stop
         if self._ended or (stop.cancel and stop.cancel.is_set()):
             return 1.0

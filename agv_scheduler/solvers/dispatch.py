@@ -21,6 +21,7 @@ def best_of_rules(encoding: Encoding, budget: Budget) -> Plan:
     """Only wall time can cut the rules short, and one rule always runs."""
     built = []
     for rule in RULES:
+        budget.give_way()
         built.append(encoding.build(rule, charge_below=CHARGE_THRESHOLD))
         if budget.stop.seconds is not None and budget.elapsed > budget.stop.seconds:
             break

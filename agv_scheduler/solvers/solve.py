@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import ModuleType
 from typing import NamedTuple
@@ -48,12 +48,15 @@ def solve(
     progress: Progress | None = None,
     runners_up: int = 0,
     settings: Mapping[str, object] | None = None,
+    give_way: Callable[[], None] = lambda: None,
 ) -> Result:
     method = load_method(solver)
-    chosen, budget = settings_of(method, settings), Budget(stop)
+    give_way()
+    chosen, budget = settings_of(method, settings), Budget(stop, give_way)
     is_plant = bool(problem.plant_features)
     bound = lower_bound(relaxed(problem) if is_plant else problem)
     terms = Terms(budget, seed, workers or workers_for(stop), warm_start, bound, progress or (lambda *_: None))
+    give_way()
     if is_plant:
         found = _solve_plant(problem, solver, terms, chosen, runners_up)
     else:
@@ -82,7 +85,9 @@ def _solve_plainly(problem: Problem, method: ModuleType, terms: Terms, settings:
     instant = has_instant_transport(problem)
     encoding = encode(without_transport(problem) if instant else problem)
     request = Request(encoding, *terms, settings)
+    terms.budget.give_way()
     answer: Answer = method.run(request) if encoding.keys else Answer(encoding.build(FIRST_COME)[0])
+    terms.budget.give_way()
     schedule, totals = encoding.decode(answer.plan)
     objective = round(totals.span + totals.penalty, 9)
     if answer.routed:

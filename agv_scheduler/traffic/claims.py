@@ -105,6 +105,26 @@ def vehicle_ahead(graph: Graph, routes: Routes, index: Claims, vehicle: int, num
     return NOBODY
 
 
+@kernel
+def hold_ups(graph: Graph, routes: Routes, index: Claims, vehicle: int, until: int) -> Floats:
+    """Each wait before an unreleased step is laid on the vehicle whose claim ends last before it."""
+    waits = np.zeros(len(routes.length))
+    for number in range(routes.released[vehicle] + 1, until + 1):
+        before, step = routes.steps[vehicle, number - 1], routes.steps[vehicle, number]
+        ready = max(before.arrive, before.not_before) + before.dwell + step.turn
+        segment, latest, ahead = graph.segment[step.arc], ready, NOBODY
+        for near in range(graph.first_conflict[segment], graph.first_conflict[segment + 1]):
+            resource = graph.conflicts[near]
+            for slot in range(index.first[resource], index.first[resource + 1]):
+                claim = index.claims[slot]
+                end = claimed_window(graph, routes, resource, claim)[1]
+                if claim.vehicle != vehicle and latest < end <= before.depart + 1e-6:
+                    latest, ahead = end, claim.vehicle
+        if ahead != NOBODY:
+            waits[ahead] += latest - ready
+    return waits
+
+
 @hot_kernel
 def release(
     graph: Graph, routes: Routes, index: Claims, shut: Flags, limits: Integers, lookahead: float, waits_for: Integers

@@ -9,7 +9,7 @@ import numpy as np
 from agv_scheduler.traffic import claims, search
 from agv_scheduler.traffic.candidate import Candidate, NoRouteError, Stop, stop_end
 from agv_scheduler.traffic.claims import INDEFINITE, NOBODY, STEP, Claims, Records, Routes
-from agv_scheduler.traffic.geometry import Integers
+from agv_scheduler.traffic.geometry import Floats, Integers
 from agv_scheduler.traffic.network import Flags, Network
 
 MOST_STOPS = 2
@@ -34,6 +34,7 @@ class Timetable:
         self._routes = Routes(np.zeros((0, 64), STEP), *(np.zeros(0, np.int32) for _ in range(3)))
         self._first_number: Integers = np.zeros(0, np.int32)
         self._index: Claims | None = None
+        self._undo: dict[int, tuple[Records, int, int, int]] | None = None
         self._space = self._workspace(0)
         self._space_fits = False
         for start in starts:
@@ -236,6 +237,16 @@ class Timetable:
         found.steps[0]["dwell"] += end["dwell"]
         return self.book(vehicle, found, last)
 
+    def hold_ups(self, vehicle: int, until: int) -> Floats:
+        """For each row, the seconds that this vehicle is forecast to wait for it, up to that step."""
+        until -= self._first_number.item(vehicle)
+        return claims.hold_ups(self.network.graph, self._routes, self._claims(), vehicle, until)
+
+    def loosen(self, vehicle: int) -> None:
+        """Forget what is unreleased, as if the vehicle vanished there. Book it again within `all_or_nothing`."""
+        reached, released = self.reached(vehicle), self.released(vehicle)
+        self._write(vehicle, self.remaining(vehicle)[: released - reached + 1].copy(), reached, released)
+
     def cut(self, vehicles: Iterable[int]) -> set[int]:
         """Give up the unreleased rest of these routes, and of all that would then wait for ever. Return them all.
 
@@ -259,20 +270,26 @@ class Timetable:
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
         """Take back all bookings if `NoRouteError` is raised, and pass it on."""
-        saved = Routes(*(array.copy() for array in self._routes)), self._first_number.copy()
+        saved = self._undo = {}
         try:
             yield
         except NoRouteError:
-            (self._routes, self._first_number), self._index = saved, None
-            for vehicle in range(len(self._first_number)):
-                self._mirror(vehicle)
+            self._undo = None
+            for vehicle, (steps, reached, released, version) in saved.items():
+                self._write(vehicle, steps, reached, released)
+                self.versions[vehicle] = version
             raise
+        finally:
+            self._undo = None
 
     def heading_at(self, vehicle: int, number: int) -> float:
         arc = self.step(vehicle, number)["arc"]
         return self._headings.get(vehicle, 0.0) if arc == search.NO_ARC else float(self.network.graph.heading[arc])
 
     def _write(self, vehicle: int, steps: Records, reached: int, released: int) -> None:
+        if self._undo is not None and vehicle not in self._undo:
+            numbers = self.reached(vehicle), self.released(vehicle), self.versions[vehicle]
+            self._undo[vehicle] = self.remaining(vehicle).copy(), *numbers
         if len(steps) > self._routes.steps.shape[1]:
             wider = np.zeros((len(self._routes.length), 2 * len(steps)), STEP)
             wider[:, : self._routes.steps.shape[1]] = self._routes.steps
@@ -310,4 +327,5 @@ def warm_up(network: Network) -> None:
     timetable.forecast({}, 0.0)
     timetable.find(0, [], 0.0)
     timetable.release({}, 1.0)
+    timetable.hold_ups(0, 0)
     network.arcs_around(0.0, 0.0)

@@ -8,7 +8,7 @@ from functools import partial
 from agv_scheduler.fleet.planner.published import blocked_jobs, departures, joined
 from agv_scheduler.fleet.planner.rehearsal import rehearse
 from agv_scheduler.fleet.planner.rounds import Rounds
-from agv_scheduler.fleet.planner.searching import FEW_TASKS, Search, tasks_of
+from agv_scheduler.fleet.planner.searching import FEW_TASKS, VAST, Search, tasks_of
 from agv_scheduler.fleet.planner.situation import Situation, assess
 from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.schedule import Charge, LiveSchedule, Schedule
@@ -102,7 +102,9 @@ class Planner:
             repairs = (self._repair(situation, each) for each in (plan, self._contender))
             plan = min(repairs, key=lambda each: (each.shortfall, each.objective)).schedule
             self._contender = None
-        self._search = Search(situation.problem, self._contender or plan) if situation.problem.jobs else None
+        is_fresh = self._reviewed_at < self._searched_at + SEARCH_PERIOD * self._drift
+        if not (is_fresh and set(reasons) <= ROUTINE | {"low_battery"} and tasks_of(situation.problem) > VAST):
+            self._search = Search(situation.problem, self._contender or plan) if situation.problem.jobs else None
         return self._publish(situation, plan, reasons)
 
     def take_search(self) -> Search | None:

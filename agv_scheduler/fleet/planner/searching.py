@@ -12,6 +12,7 @@ from agv_scheduler.solvers.solve import solve
 FEW_TASKS = 100  # One search does for so few. With more, the first is longer and others follow.
 MOST_EFFORT = 8.0
 MANY_TASKS = 400  # Each rival of so large a plan would keep the planner from the next event.
+VAST = 1000  # tasks; the plant moves on too little between two small changes for another search to pay
 
 
 class Findings(NamedTuple):
@@ -51,13 +52,12 @@ class Search:
             solver=solver,
             warm_start=self.warm_start,
             workers=workers,
-            progress=lambda *_: give_way(),
+            give_way=give_way,
             runners_up=2 * (tasks < MANY_TASKS),
         )
         schedules = [found.schedule, *found.runners_up]
         if solver == "auto":
-            give_way()
-            by_rule = solve(problem, replace(stop, cancel=None), solver="dispatch")
+            by_rule = solve(problem, replace(stop, cancel=None), solver="dispatch", give_way=give_way)
             if tasks < MANY_TASKS or (
                 by_rule.status != "infeasible" and self._rehearses_as_well(by_rule.schedule, found.schedule, give_way)
             ):

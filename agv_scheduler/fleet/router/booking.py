@@ -9,6 +9,7 @@ from agv_scheduler.fleet.router.docks import Docks
 from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, UNPLANNED_LEVEL, Guards
 from agv_scheduler.fleet.router.floor import Floor
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
+from agv_scheduler.fleet.router.right_of_way import RightOfWay
 from agv_scheduler.fleet.router.rules import Offer, Scene, first_objection
 from agv_scheduler.fleet.router.standby import Standby
 from agv_scheduler.fleet.router.tour_guide import TourGuide
@@ -38,6 +39,7 @@ class ErrandBooker:
         self._guards = guards = Guards(site, floor)
         self._pathfinder, self._changes, self._steps = Pathfinder(floor, guards), 0, 0
         self._standby = Standby(site, floor, self.agenda, self._pathfinder)
+        self._right_of_way = RightOfWay(floor, self._pathfinder, self._stops)
         has_batteries = any(model.battery for model in site.shop.models.values())
         self.charging = Charging(site, floor, guards, self._pathfinder) if has_batteries else None
         self._docks = docks = Docks(site.shop, floor.vehicles, self.agenda)
@@ -85,6 +87,7 @@ class ErrandBooker:
                     if not vehicle.errand:
                         self._standby.place(vehicle, state)
                 self._improve_route(vehicle, state.time)
+        self._right_of_way.review(state.time)
         if self.charging:
             self.charging.take_turns(state.time)
 

@@ -52,9 +52,14 @@ class Pathfinder:
         self, vehicle: RoutedVehicle, stops: Sequence[Stop], places: Sequence[int], now: float
     ) -> Candidate | None:
         """For an empty vehicle, to one of these places. Only a route that leaves its battery well off will do."""
-        shut, guard = [vehicle.ways.shut[False]] * (len(stops) + 1), self._guards.of(vehicle)
+        shut = [vehicle.ways.shut[False]] * (len(stops) + 1)
         found = self._timetable.find(vehicle.row, stops, now, places, shut=shut) if places else None
-        return None if found and guard and guard.spare_after(vehicle, found, False) < CUSHION else found
+        return self._if_affordable(vehicle, found)
+
+    def find_again(self, vehicle: RoutedVehicle, stops: Sequence[Stop], end: int, now: float) -> Candidate | None:
+        """Another way for its errand, to that resting place. Only one that leaves its battery well off will do."""
+        shut = [vehicle.ways.shut[loaded] for loaded in vehicle.loads_along(vehicle.errand)]
+        return self._if_affordable(vehicle, self._timetable.find(vehicle.row, stops, now, [end], shut=shut))
 
     def is_a_waste(self, vehicle: RoutedVehicle, found: Candidate) -> bool:
         """Whether the battery cannot afford that route, and is better off with the one that is booked."""
@@ -110,6 +115,10 @@ class Pathfinder:
                 return Wait("way_is_open", f"no {lanes} lead it to {node}", remedy="Put it on another lane.")
             origin, loaded = goal, True
         return None
+
+    def _if_affordable(self, vehicle: RoutedVehicle, found: Candidate | None) -> Candidate | None:
+        guard = self._guards.of(vehicle)
+        return None if found and guard and guard.spare_after(vehicle, found, False) < CUSHION else found
 
     def _candidates(
         self, vehicle: RoutedVehicle, stops: Sequence[Stop], loads: Sequence[bool], now: float, worst: int

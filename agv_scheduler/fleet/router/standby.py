@@ -1,4 +1,4 @@
-"""Where a vehicle waits for its next load: in the bay of its last drop, while nobody needs that, or parked near the work.
+"""Where a vehicle waits for its next load: in the bay of its last drop while that is free, or parked near the work.
 
 A vehicle that stays keeps its route to a parking place, and takes it as soon as another waits for it.
 """

@@ -18,7 +18,8 @@ from agv_scheduler.traffic.timetable import Timetable
 from agv_scheduler.traffic.ways import Ways
 
 REMEMBERED_ROUTES = 20
-RETIMING = 1.0  # seconds by which the forecast must shift, before the steps that are sent get new times
+# The forecast must shift by these seconds, and this share of a route's time, before its steps are sent with new times.
+RETIMING, RETIMING_SHARE = 1.0, 0.03
 STANDSTILL = 3.0  # seconds without moving, after which a vehicle is expected to stay as long again
 
 
@@ -262,7 +263,8 @@ class RoutedVehicle:
     def route(self) -> Route:
         timetable, reached = self.timetable, self.timetable.reached(self.row)
         is_current = self._steps_version == timetable.versions[self.row]
-        if not is_current or abs(self._steps[-1].arrive - self.route_end()) > RETIMING:
+        notable = max(RETIMING, RETIMING_SHARE * (self._steps[-1].arrive - self._steps[0].arrive)) if is_current else 0
+        if not is_current or abs(self._steps[-1].arrive - self.route_end()) > notable:
             self._steps, self._steps_version = self._list_steps(), timetable.versions[self.row]
         self._steps = self._steps[reached - self._steps[0].number :]
         self.revision, self.changed = self.revision + 1, False
