@@ -5,7 +5,6 @@ It needs the extra `test`, and Chromium.
 """
 
 import argparse
-import gc
 import os
 import shutil
 import time
@@ -14,6 +13,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import agv_scheduler as agv
+from agv_scheduler.garbage import search_for_garbage_rarely
 from agv_scheduler.report.accounts import in_brief
 from agv_scheduler.runs.virtual_run import RunSettings
 from agv_scheduler.solvers.warm_up import warm_up
@@ -36,7 +36,7 @@ def plant_of(vehicles: int) -> PlantFiles:
 
 def in_virtual_time(folder: Path) -> str:
     with virtual_run(folder, RunSettings(noise=0.1)) as run:
-        gc.freeze()
+        search_for_garbage_rarely()
         began = time.perf_counter()
         assert run.run().finished
         speed = run.plant.time / (time.perf_counter() - began)

@@ -126,6 +126,7 @@ def _seconds(until: Moment, watch: RunWatch) -> float:
 
 
 def _follow(supervisor: Supervisor, arguments: list[str], until_done: bool, until: Moment) -> RunWatch:
+    from agv_scheduler.garbage import search_for_garbage_rarely
     from agv_scheduler.nodes.base import running, spin
     from agv_scheduler.nodes.operator_node import OperatorNode
 
@@ -140,5 +141,6 @@ def _follow(supervisor: Supervisor, arguments: list[str], until_done: bool, unti
                 operator.stopping.set()
 
         operator.every(0.1, look)
+        search_for_garbage_rarely()
         spin(operator)
     return watch

@@ -1,6 +1,5 @@
 """`simulate`, `up` and `demo`: the controller at work."""
 
-import gc
 import math
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
@@ -53,6 +52,7 @@ def simulate(
     from agv_scheduler.formats.document import read_document
     from agv_scheduler.formats.shop_file import ShopExtras
     from agv_scheduler.formats.trace import TraceWriter
+    from agv_scheduler.garbage import search_for_garbage_rarely
     from agv_scheduler.runs.virtual_run import RunSettings, VirtualRun
     from agv_scheduler.solvers.warm_up import warm_up_for
     from agv_scheduler.traffic.warm_up import warm_up_traffic
@@ -66,7 +66,7 @@ def simulate(
     warm_up_for(site.shop, solver)
     warm_up_rounds(site.shop, solver)
     warm_up_traffic(site)
-    gc.freeze()  # The compiler's objects would otherwise be searched for garbage again and again.
+    search_for_garbage_rarely()
     with closing(TraceWriter(trace)) if trace else nullcontext() as writer, RunDisplay(until) as display:
         run = VirtualRun(
             site, script, RunSettings(solver, seed, noise, with_frames=bool(report), sensors=faults), writer

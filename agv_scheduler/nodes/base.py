@@ -28,6 +28,7 @@ from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.names import topic_of
 from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
 from agv_scheduler.formats.wire import decode
+from agv_scheduler.garbage import search_for_garbage_rarely
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.errors import InputError, require_known
 from agv_scheduler.model.events import Event
@@ -233,6 +234,7 @@ def main_of(node_type: Callable[[], FleetNode]) -> None:
             return
     try:
         with running(node_type) as node:
+            search_for_garbage_rarely()
             spin(node)
         if node.refusal:
             raise node.refusal

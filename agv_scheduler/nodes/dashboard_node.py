@@ -1,5 +1,6 @@
 """The fleet's topics to the dashboard's pages, and an operator's commands back as events."""
 
+import os
 import time
 from functools import partial
 
@@ -75,6 +76,7 @@ class DashboardNode(FleetNode):
 
 
 def main() -> None:
+    os.nice(5)  # Where cores are short, planning and routing come first.
     main_of(DashboardNode)
 
 

@@ -1,6 +1,5 @@
 """The plant's state in, schedules out. Callbacks only post messages; a thread plans, and another searches."""
 
-import gc
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -57,7 +56,6 @@ class PlannerNode(FleetNode):
         warm_up_for(self.shop, self._solver)
         warm_up_rounds(self.shop, self._solver)
         warm_up_traffic(site)
-        gc.freeze()  # The compiler's objects would otherwise be searched for garbage again and again.
         self.claim_role()
         self._inbox: dict[str, tuple[float, str]] = {}
         self._news, self._is_idle = threading.Event(), threading.Event()

@@ -1,6 +1,5 @@
 """The schedule and the plant's state in; routes, paths and machine commands out."""
 
-import gc
 import time
 from typing import Any
 
@@ -30,7 +29,6 @@ class RouterNode(FleetNode):
             site = Site(self.shop)
         self._router = Router(site, lookahead, self.open_journal())
         warm_up_traffic(site)
-        gc.freeze()  # as in the planner
         self.claim_role()
         self._alarms: tuple[Alarm, ...] = ()
         self._failure: list[Alarm] = []

@@ -6,6 +6,7 @@ import pytest
 
 from agv_scheduler.fleet.planner import Search
 from agv_scheduler.fleet.router import standby
+from agv_scheduler.fleet.router.right_of_way import RightOfWay
 from agv_scheduler.model.commands import MachineCommand
 from agv_scheduler.report.accounts import late_orders, tables
 from agv_scheduler.runs import time_account
@@ -94,11 +95,22 @@ def test_a_cancelled_order_is_not_late(tmp_path):
 
 def test_an_executed_shift_is_far_less_tardy_than_by_rule_and_ends_as_first_forecast(tmp_path):
     site = site_of(shift_hall(4, hours=0.5, load=1.5), tmp_path)
-    own, by_rule = (VirtualRun(site, [], RunSettings(solver, 0, 0.05, 30_000)).run() for solver in ("auto", "dispatch"))
+    own, by_rule = (VirtualRun(site, [], RunSettings(solver, 0, 0.05)).run() for solver in ("auto", "dispatch"))
     assert own.finished
     tardiness = [sum(order.overdue for order in late_orders(watch.history, {})) for watch in (own, by_rule)]
     assert tardiness[0] < 0.6 * tardiness[1]
     assert own.history.first_plan.makespan == pytest.approx(own.state.tally.exit_time, rel=0.07)
+
+
+def test_vehicles_that_are_routed_together_stand_less_in_a_crowd(tmp_path, monkeypatch):
+    plant, standing = crowded_hall(1, 20, jobs=20, room_for=20), []
+    for job in plant.shop["jobs"]:
+        del job["operations"][2:]
+    for name in ("together", "one by one"):
+        ran = Outcome(plant, folder(tmp_path, name), solver="dispatch").assert_safe_and_finished()
+        standing.append(ran.watch.account.totals()[time_account.IN_TRAFFIC])
+        monkeypatch.setattr(RightOfWay, "review", lambda *_: None)
+    assert standing[0] < 0.9 * standing[1]
 
 
 def test_a_fleet_so_large_that_its_errands_are_looked_over_in_turns_is_safe(tmp_path):

@@ -144,6 +144,9 @@ class Planner:
             if has_news():
                 return None
         best = self._best_in_traffic(situation, rivals)
+        if best is not running and has_news():
+            self._contender = best.schedule
+            return None
         return None if best is running else self._publish(situation, best.schedule, ("improved",))
 
     def _search_on(self, situation: Situation, plan: Schedule) -> None:
