@@ -55,6 +55,20 @@ def test_a_vehicle_that_waits_in_a_bay_gives_it_up_to_one_that_needs_it(tmp_path
     assert not ran.alarms
 
 
+@pytest.mark.parametrize(("allowed", "carriers"), [({}, {"agv1", "agv2"}), ({"vehicles": ["agv1"]}, {"agv1"})])
+def test_a_spare_vehicle_stands_in_for_a_busy_one_if_it_may_carry_the_load(tmp_path, allowed, carriers):
+    def plan_all_for_one(run):
+        follow = run.router.follow
+        run.router.follow = lambda plan: follow(
+            replace(plan, transports=tuple(replace(each, vehicle="agv1") for each in plan.transports))
+        )
+
+    work = [{"id": f"T{number}", "from": "raw", "to": "out", **allowed} for number in range(4)]
+    ran = Outcome(on_a_loop(work, vehicles=("p2", "p3")), tmp_path, before=plan_all_for_one).assert_safe_and_finished()
+    assert {line["vehicle"] for line in ran.lines("pick")} == carriers
+    assert not ran.alarms
+
+
 def test_the_plan_learns_the_overrun_but_machines_are_told_what_was_ordered(tmp_path):
     told = set()
 

@@ -26,6 +26,7 @@ class Agenda:
         self._by_store: set[tuple[str, int]] = set()
         self._charges: dict[Transport, Charge] = {}
         self._visits: dict[str, deque[tuple[float, Transport]]] = {}  # to each dock, in their planned order
+        self._stands_in: dict[str, tuple[str, int]] = {}  # the job and index of another's transport, by vehicle
         self._refused: dict[Way, dict[str, Wait]] = {}
         self._refused_at: dict[Way, PlantState] = {}
 
@@ -98,6 +99,8 @@ class Agenda:
         while queue and (queue[0].job not in jobs or jobs[queue[0].job].done > queue[0].index):
             queue.popleft()
         offered = [self.planned(job, jobs[job].done) for job, _, _ in self._refused if job in jobs]
+        if key := self._stands_in.get(vehicle.name):
+            offered.insert(0, self.planned(*key))
         for transport in [*filter(None, offered), *queue] if offered else queue:
             job = jobs.get(transport.job)
             if (
@@ -113,12 +116,18 @@ class Agenda:
             if job.done == transport.index:
                 refusers = self._refused.get((transport.job, job.node, transport.target), ())
                 is_offered = refusers and job.access.admits(vehicle.name, vehicle.view.model)
-                is_its_own = transport.vehicle == vehicle.name or is_offered
+                is_its_own = transport.vehicle == vehicle.name or is_offered or key == (transport.job, transport.index)
                 if job.vehicle not in ("", vehicle.name) or vehicle.name in refusers or not is_its_own:
                     continue
             if self.taker(transport.job, transport.index) in (None, vehicle):
                 return transport
         return None
+
+    def stand_in(self, vehicle: RoutedVehicle, transport: Transport | None) -> None:
+        """Put another vehicle's transport before its own, or take that back."""
+        self._stands_in.pop(vehicle.name, None)
+        if transport:
+            self._stands_in[vehicle.name] = transport.job, transport.index
 
     def taker(self, job: str, index: int) -> RoutedVehicle | None:
         """The vehicle that is booked for a transport."""

@@ -1,6 +1,5 @@
 """Turns each vehicle's next planned transport or charge into a booked route, and keeps it worth driving."""
 
-import math
 
 from agv_scheduler.fleet.router import rules
 from agv_scheduler.fleet.router.agenda import Agenda
@@ -8,9 +7,11 @@ from agv_scheduler.fleet.router.charging import Charging
 from agv_scheduler.fleet.router.docks import Docks
 from agv_scheduler.fleet.router.energy import CUSHION, NEARLY_FULL, SAFETY_FACTOR, UNPLANNED_LEVEL, Guards
 from agv_scheduler.fleet.router.floor import Floor
+from agv_scheduler.fleet.router.offers import Offers, job_is_under_way
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.right_of_way import RightOfWay
 from agv_scheduler.fleet.router.rules import Offer, Scene, first_objection
+from agv_scheduler.fleet.router.stand_ins import StandIns
 from agv_scheduler.fleet.router.standby import Standby
 from agv_scheduler.fleet.router.tour_guide import TourGuide
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
@@ -18,7 +19,6 @@ from agv_scheduler.fleet.router.workshop import Readiness, Workshop
 from agv_scheduler.model.commands import Errand, Wait
 from agv_scheduler.model.schedule import LiveSchedule, Transport
 from agv_scheduler.model.state import PlantState
-from agv_scheduler.traffic.candidate import Stop
 from agv_scheduler.traffic.resting import ANYWHERE, PARKING
 from agv_scheduler.traffic.site import Site
 
@@ -39,11 +39,13 @@ class ErrandBooker:
         self._guards = guards = Guards(site, floor)
         self._pathfinder, self._changes, self._steps = Pathfinder(floor, guards), 0, 0
         self._standby = Standby(site, floor, self.agenda, self._pathfinder)
-        self._right_of_way = RightOfWay(floor, self._pathfinder, self._stops)
         has_batteries = any(model.battery for model in site.shop.models.values())
         self.charging = Charging(site, floor, guards, self._pathfinder) if has_batteries else None
         self._docks = docks = Docks(site.shop, floor.vehicles, self.agenda)
         self._scene = Scene(site, floor, workshop, self.agenda, guards, docks, PlantState(0.0, 0.0, {}, {}, {}))
+        self._offers = Offers(self._scene, self._standby)
+        self._stand_ins = StandIns(self._scene, self._offers, self._pathfinder)
+        self._right_of_way = RightOfWay(floor, self._offers, self._pathfinder)
 
     def follow(self, schedule: LiveSchedule) -> None:
         self._guide.follow(schedule.tours)
@@ -61,7 +63,8 @@ class ErrandBooker:
                 if action.type == "charge" and (guard := self._guards.of(vehicle)):
                     self._timetable.step(vehicle.row, action.step)["dwell"] = guard.charge_time(vehicle, errand)
                 elif action.type == "pick" and not (action.released or errand.action) and self._has_its_turn(vehicle):
-                    self._timetable.step(vehicle.row, action.step)["not_before"] = self._pick_time(vehicle, errand)
+                    ready = self._offers.pick_time(vehicle, errand)
+                    self._timetable.step(vehicle.row, action.step)["not_before"] = ready
 
     def update(self, state: PlantState) -> None:
         """The emptiest vehicle comes first, so that it gets a free charger."""
@@ -83,10 +86,13 @@ class ErrandBooker:
             elif state.time >= vehicle.search_at - 1e-6:
                 if not vehicle.errand:
                     vehicle.wants_charger = ""
+                    if not vehicle.is_loaded:
+                        self.agenda.stand_in(vehicle, None)
                     vehicle.wait = self._start_next(vehicle, state.time)
                     if not vehicle.errand:
                         self._standby.place(vehicle, state)
                 self._improve_route(vehicle, state.time)
+        self._stand_ins.review(state.time)
         self._right_of_way.review(state.time)
         if self.charging:
             self.charging.take_turns(state.time)
@@ -111,22 +117,6 @@ class ErrandBooker:
         is_ready = job.lies_at(errand.origin) and not self._workshop.is_busy(errand.job)
         return is_ready and not self._docks.vacancy(vehicle, errand).wait
 
-    def _offer(self, vehicle: RoutedVehicle, errand: Errand) -> Offer | Wait:
-        """It is ready once both the job and a place at its target are. Until both are in sight, it is no offer."""
-        if not (ready := self._workshop.readiness(errand.job, errand.index, self._scene.state)):
-            return _job_is_under_way(errand)
-        time, wait = self._docks.vacancy(vehicle, errand)
-        if wait and time == math.inf:
-            return wait
-        return (
-            Offer(vehicle, errand, ready._replace(time=time), wait)
-            if time > ready.time
-            else Offer(vehicle, errand, ready)
-        )
-
-    def _pick_time(self, vehicle: RoutedVehicle, errand: Errand) -> float:
-        return offer.ready.time if isinstance(offer := self._offer(vehicle, errand), Offer) else 0.0
-
     def _reason_to_give_up(self, vehicle: RoutedVehicle, errand: Errand) -> Wait | None:
         state = self._scene.state
         if not vehicle.picked and (vehicle.stopped or (vehicle.benched and errand.job)):
@@ -138,7 +128,7 @@ class ErrandBooker:
             return None if is_next else Wait("tour_still_wants_it", "its tour has changed")
         if vehicle.picked:
             return first_objection(rules.TO_KEEP_LOADED, self._scene, Offer(vehicle, errand, Readiness("", 0.0)))
-        offer = self._offer(vehicle, errand)
+        offer = self._offers.of(vehicle, errand)
         return offer if isinstance(offer, Wait) else first_objection(rules.TO_KEEP, self._scene, offer)
 
     def _start_next(self, vehicle: RoutedVehicle, now: float) -> Wait | None:
@@ -160,19 +150,19 @@ class ErrandBooker:
         errand = Errand(transport.target, transport.job, transport.index, origin, to_store=transport.to_store)
         is_next = transport is self.agenda.planned(transport.job, transport.index)
         if origin not in self._site.point_of or origin == errand.target or not is_next:
-            return self._idle(vehicle, _job_is_under_way(errand))
+            return self._idle(vehicle, job_is_under_way(errand))
         goals = [self._site.point_of[errand.origin], self._site.point_of[errand.target]]
         if wait := self._pathfinder.way_is_open(vehicle, goals):
             return self._idle(vehicle, self._pass_on(vehicle, errand, wait))
         wait = self._charge_first(vehicle, transport, errand, is_ready=bool(ready and ready.time <= now))
         if wait or vehicle.errand:
             return wait
-        if isinstance(offer := self._offer(vehicle, errand), Wait):
+        if isinstance(offer := self._offers.of(vehicle, errand), Wait):
             return offer
         return first_objection(rules.TO_SET_OUT, self._scene, offer) or self._book_transport(offer, now)
 
     def _book_transport(self, offer: Offer, now: float) -> Wait | None:
-        vehicle, errand, stops = offer.vehicle, offer.errand, self._stops(offer.vehicle, offer.errand)
+        vehicle, errand, stops = offer.vehicle, offer.errand, self._offers.stops(offer.vehicle, offer.errand)
         self._standby.hold_the_dock(vehicle, errand, offer.ready.time, now)
         if found := self._pathfinder.find(vehicle, errand, stops, now):
             if not (wait := first_objection(rules.TO_BOOK, self._scene, (offer, found))):
@@ -221,7 +211,7 @@ class ErrandBooker:
             cause = charging.charger_is_in_reach(vehicle) or Wait("battery_suffices", why, remedy=_BATTERY_REMEDY)
             return self._idle(vehicle, cause if self._floor.dead_chargers else self._pass_on(vehicle, errand, cause))
         if vehicle.level >= NEARLY_FULL and not is_ready:
-            return _job_is_under_way(errand)
+            return job_is_under_way(errand)
         level = planned.level + CUSHION / 2 if planned and is_planned else self._unplanned_level(vehicle)
         wait = charging.send(vehicle, errand, level, now)
         if is_enough:
@@ -241,7 +231,7 @@ class ErrandBooker:
             needed = guard.level_for_stops(vehicle, ahead[:1] if vehicle.view.report.load else ahead)
             if vehicle.level < needed and not (vehicle.charged and vehicle.level > needed - CUSHION):
                 return self.charging.send(vehicle, None, needed + CUSHION, now)
-        wait = self._pathfinder.book(vehicle, stops[0], self._stops(vehicle, stops[0]), now)
+        wait = self._pathfinder.book(vehicle, stops[0], self._offers.stops(vehicle, stops[0]), now)
         return wait and self._charge_for(vehicle, None, wait)
 
     def _deliver(self, vehicle: RoutedVehicle, load: str, transport: Transport | None, now: float) -> Wait | None:
@@ -263,7 +253,7 @@ class ErrandBooker:
         return self._idle(vehicle, wait or Wait("dock_is_in_reach", why, remedy="Take it off and send job_recovered."))
 
     def _book_drop(self, vehicle: RoutedVehicle, errand: Errand, now: float) -> Wait | None:
-        stops = self._stops(vehicle, errand)
+        stops = self._offers.stops(vehicle, errand)
         if wait := self._pathfinder.way_is_open(vehicle, [stops[0].point]):
             return wait
         found = self._pathfinder.find(vehicle, errand, stops, now)
@@ -287,7 +277,7 @@ class ErrandBooker:
         if not (vehicle.adrift or is_late or (rank > PARKING and vehicle.floor_seen != self._floor_now(vehicle))):
             return
         vehicle.promised, worst = finish, None if vehicle.adrift else min(ANYWHERE, rank if is_late else rank - 1)
-        found = self._pathfinder.find(vehicle, vehicle.errand, self._stops(vehicle, vehicle.errand), now, worst)
+        found = self._pathfinder.find(vehicle, vehicle.errand, self._offers.stops(vehicle, vehicle.errand), now, worst)
         if found and vehicle.adrift and self._pathfinder.is_a_waste(vehicle, found):
             vehicle.adrift = False
         elif found and (vehicle.adrift or not is_late or found.finish < finish - NOTABLE_GAIN):
@@ -297,21 +287,5 @@ class ErrandBooker:
     def _floor_now(self, vehicle: RoutedVehicle) -> object:
         return self._floor.changes, self._timetable.bookings, vehicle.at_rest
 
-    def _stops(self, vehicle: RoutedVehicle, errand: Errand | None) -> list[Stop]:
-        if errand is None:
-            return []
-        target = self._site.point_of[errand.target]
-        if not errand.job:
-            return [Stop(target, dwell=self._guards[vehicle].charge_time(vehicle, errand))]
-        stay = self._standby.time_for_next_pick(vehicle, errand)
-        drop = Stop(target, dwell=vehicle.handling_time + errand.duration, stay=stay)
-        if vehicle.view.report.load or errand.action:
-            return [drop]
-        return [Stop(self._site.point_of[errand.origin], self._pick_time(vehicle, errand), vehicle.handling_time), drop]
-
 
 _BATTERY_REMEDY = "Open a closed lane, add a charger nearer to the work, or have the battery checked."
-
-
-def _job_is_under_way(errand: Errand) -> Wait:
-    return Wait("job_is_under_way", f"its next load, {errand.job}, is not ready", job=errand.job)

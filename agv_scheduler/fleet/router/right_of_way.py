@@ -1,13 +1,14 @@
 """Routes are booked first come, first served. Where that holds a vehicle up, it and those ahead are routed together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from agv_scheduler.fleet.router.floor import Floor
+from agv_scheduler.fleet.router.offers import Offers
 from agv_scheduler.fleet.router.pathfinder import Pathfinder
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand
-from agv_scheduler.traffic.candidate import NoRouteError, Stop
+from agv_scheduler.traffic.candidate import NoRouteError
 
 # Seconds.
 LEAST_PERIOD, PERIOD_PER_VEHICLE = 5.0, 0.2  # between two looks at one errand
@@ -16,12 +17,10 @@ NOTABLE_WAIT, NOTABLE_GAIN = 2.0, 1.0
 MOST_AHEAD = 3
 IDLE_WEIGHT = 0.2  # of a second on the way to a parking place, against one at work
 
-StopsOf = Callable[[RoutedVehicle, Errand | None], list[Stop]]
-
 
 class RightOfWay:
-    def __init__(self, floor: Floor, pathfinder: Pathfinder, stops: StopsOf) -> None:
-        self._floor, self._timetable, self._pathfinder, self._stops = floor, floor.timetable, pathfinder, stops
+    def __init__(self, floor: Floor, offers: Offers, pathfinder: Pathfinder) -> None:
+        self._floor, self._timetable, self._offers, self._pathfinder = floor, floor.timetable, offers, pathfinder
         self._looked_at: dict[str, tuple[float, Errand | None]] = {}
 
     def review(self, now: float) -> None:
@@ -50,7 +49,8 @@ class RightOfWay:
             for vehicle in group:
                 timetable.loosen(vehicle.row)
             for vehicle, finish, end in before:
-                if not (found := self._pathfinder.find_again(vehicle, self._stops(vehicle, vehicle.errand), end, now)):
+                stops = self._offers.stops(vehicle, vehicle.errand)
+                if not (found := self._pathfinder.find_again(vehicle, stops, end, now)):
                     raise NoRouteError
                 gain += (finish - found.finish) * (1.0 if vehicle.errand else IDLE_WEIGHT)
                 if gain < NOTABLE_GAIN:
