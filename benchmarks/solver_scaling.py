@@ -43,9 +43,7 @@ def measure(operations: int, machines: int, vehicles: int, battery: bool) -> str
 
 
 if __name__ == "__main__":
-    print(
-        print("| Operations | First plan, ms | µs per iteration | Peak MB | Over time | Against `dispatch` | Bound |")
-    )
+    print("| Operations | First plan, ms | µs per iteration | Peak MB | Over time | Against `dispatch` | Bound |")
     print("|---" * 7 + "|")
     for battery in (False, True):
         for size in SIZES:
