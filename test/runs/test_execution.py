@@ -1,5 +1,6 @@
 """What the plan knows of the floor, what execution wastes, and the account of both."""
 
+import random
 from dataclasses import replace
 
 import pytest
@@ -117,9 +118,9 @@ def test_an_executed_shift_is_far_less_tardy_than_by_rule_and_ends_as_first_fore
 
 
 def test_vehicles_that_are_routed_together_stand_less_in_a_crowd(tmp_path, monkeypatch):
-    plant, standing = crowded_hall(1, 20, jobs=20, room_for=20), []
-    for job in plant.shop["jobs"]:
-        del job["operations"][2:]
+    plant, standing, rng = crowded_hall(1, 20, room_for=20), [], random.Random(0)
+    ways = (rng.sample([machine["node"] for machine in plant.shop["machines"].values()], 2) for _ in range(70))
+    plant.shop["jobs"] = [{"id": f"T{number}", "from": start, "to": end} for number, (start, end) in enumerate(ways)]
     for name in ("together", "one by one"):
         ran = Outcome(plant, folder(tmp_path, name), solver="dispatch").assert_safe_and_finished()
         standing.append(ran.watch.account.totals()[time_account.IN_TRAFFIC])

@@ -29,7 +29,7 @@ def test_a_jammed_machine_is_the_first_cause_and_its_dock_stays_free_for_the_wor
     assert alarm.cause.endswith(
         f"M1: operation 0 of {running} should have ended at {outcome.watch.state.machines['M1'].until:.0f} s"
     )
-    assert f"{running} is on M1; M1: " in alarm.cause
+    assert f"J1 {'is on' if running == 'J1' else 'waits for'} M1; M1: " in alarm.cause
     assert "report it aborted" in alarm.advice
     assert outcome.lines("drop", job="behind", node="raw")[0]["t"] < 230
     assert all("M1" in cause for cause in outcome.watch.hopeless_jobs().values())
