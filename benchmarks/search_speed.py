@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 CASES = ("EX104", "FJSPT7", "MKT06", "MKT10")
-TURNS = 3
+TURNS = 6
 MEASURE = """
 import sys
 import agv_scheduler as agv

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from agv_scheduler.solvers.auto.walker import Climate
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Instance, Plan
 
-SMALL = 100  # tasks
+SMALL, MEDIUM = 100, 400  # tasks
+FAST_SHARE = 0.4
 FULL_EFFORT = 6000.0  # iterations per task; with fewer, a hot start would undo more than the search can rebuild
 LEAST_HEAT = 0.2
 
@@ -55,7 +56,11 @@ def stages(instance: Instance, plan: Plan, effort: float) -> list[Stage]:
     if instance.first_vehicle == instance.first_charger and instance.has_penalties and len(plan.order) > SMALL:
         return [_for_many_tasks(MACHINES_ONLY, instance, plan, effort)]
     if len(plan.order) > SMALL:
-        return [_for_many_tasks(BY_ENDS if instance.has_penalties else SOFT, instance, plan, effort)]
+        fast = _for_many_tasks(BY_ENDS if instance.has_penalties else SOFT, instance, plan, effort)
+        if instance.energy.limited and len(plan.order) <= MEDIUM and effort >= FULL_EFFORT:
+            # Only pricing in full can add a charge, or move it to another charger.
+            return [replace(fast, share=FAST_SHARE), replace(in_full(instance, plan, effort), share=1 - FAST_SHARE)]
+        return [fast]
     if instance.energy.limited or instance.has_penalties:
         return [in_full(instance, plan, effort)]
     task, transport = _mean_durations(plan)
