@@ -9,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agv_scheduler import Stop, solve, validate
+from agv_scheduler.formats.benchmark import benchmark_problem
 from agv_scheduler.model.problem import OpenJob, Problem, Station, VehicleStart
 from agv_scheduler.runs.offline import shop_problem
+from agv_scheduler.solvers.auto import cooling
 from agv_scheduler.solvers.auto.anneal import anneal
 from agv_scheduler.solvers.auto.fixed_charges import fix_charges, loosen_charges
 from agv_scheduler.solvers.auto.walker import Climate, new_walker
@@ -19,6 +21,7 @@ from agv_scheduler.solvers.core.encoding import Encoding
 from agv_scheduler.solvers.core.random import random_state
 from agv_scheduler.solvers.solve import repair
 from agv_scheduler.studies.halls import shift_hall
+from agv_scheduler.studies.random_instances import random_instance
 from problems import live_problem
 from support import site_of
 
@@ -148,3 +151,14 @@ def test_the_tabu_search_repeats_with_a_seed_and_an_iteration_budget():
     problem = job_shop(0, 15, 10, 2)
     first, again, other = (solve(problem, Stop(iterations=300_000), seed).schedule for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_where_batteries_run_down_many_times_the_search_frees_the_charges_again(monkeypatch):
+    data = random_instance(3, 60, 8, 3, load=2.0, battery=True)
+    data["battery"] |= {"capacity": data["battery"]["capacity"] // 3, "charge_rate": 3}
+    problem, stop = benchmark_problem(data, "exit-time"), Stop(iterations=1_000_000)
+    found = solve(problem, stop)
+    monkeypatch.setattr(cooling, "MEDIUM", 0)
+    fixed = solve(problem, stop)
+    assert not validate(problem, found.schedule)
+    assert found.objective < fixed.objective

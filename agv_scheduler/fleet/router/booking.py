@@ -1,6 +1,5 @@
 """Turns each vehicle's next planned transport or charge into a booked route, and keeps it worth driving."""
 
-
 from agv_scheduler.fleet.router import rules
 from agv_scheduler.fleet.router.agenda import Agenda
 from agv_scheduler.fleet.router.charging import Charging
