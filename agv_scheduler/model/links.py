@@ -1,6 +1,6 @@
 """How the controller reaches each vehicle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from agv_scheduler.model.vda_link import Broker as Broker
 from agv_scheduler.model.vda_link import VdaLink as VdaLink
@@ -50,7 +50,7 @@ class Link:
 
     interface: str = ""
     ros: RosLink = RosLink()
-    vda5050: VdaLink = VdaLink()
+    vda5050: VdaLink = field(default_factory=VdaLink)
 
     def in_plant(self, plant: str) -> "Link":
         """A simulation ignores the shop's settings, so that it can never reach a real vehicle."""
