@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar
 from agv_scheduler.formats.document import parse_json
 from agv_scheduler.model.commands import ActionRequest, ActionResult, MachineCommand, Route, TrafficOutlook
 from agv_scheduler.model.errors import InputError
-from agv_scheduler.model.events import EventResult
+from agv_scheduler.model.events import EventResult, Reply, Request
 from agv_scheduler.model.schedule import LiveSchedule, Schedule
 from agv_scheduler.model.state import OrderBook, PlantState
 
@@ -26,6 +26,8 @@ FORMATS: dict[type, str] = {
     ActionResult: "agv-action-result/1",
     MachineCommand: "agv-machine-command/1",
     EventResult: "agv-event-result/1",
+    Request: "agv-internal-request/1",
+    Reply: "agv-internal-reply/1",
     PlantState: "agv-internal-state/1",
     OrderBook: "agv-internal-orders/1",
     TrafficOutlook: "agv-internal-traffic/1",

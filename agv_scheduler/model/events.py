@@ -16,6 +16,7 @@ class Event:
     """`subject` names the machine, vehicle, job or station; `at` is the time of a scripted event.
 
     `dates` holds the times that were given as dates, by their key. They stand for seconds once on a clock.
+    An event about an operation has the job as its subject, and gives the `machine` and the operation's `index`.
     """
 
     id: str
@@ -30,6 +31,8 @@ class Event:
     at: float = 0.0
     model: str = ""
     dates: Mapping[str, str] = field(default_factory=dict)
+    machine: str = ""
+    index: int = 0
 
     def on(self, clock: Clock, path: KeyPath = ()) -> "Event":
         times = {key: clock.seconds(date, (*path, key)) for key, date in self.dates.items()}
@@ -46,12 +49,16 @@ class Event:
         return self.type in ("job_added", "material_call")
 
     @property
+    def is_hand_work(self) -> bool:
+        return self.type.startswith("operation_")
+
+    @property
     def touches_plant(self) -> bool:
-        return self.is_physical or self.removed or self.type in ("vehicle_added", "job_recovered")
+        return self.is_physical or self.removed or self.is_hand_work or self.type in ("vehicle_added", "job_recovered")
 
     def check_against(self, shop: Shop, vehicles: Collection[str], path: KeyPath = ()) -> None:
-        if self.type.startswith("machine_"):
-            require_known("machine", self.subject, shop.machines, (*path, "machine"))
+        if self.type.startswith("machine_") or self.is_hand_work:
+            require_known("machine", self.machine or self.subject, shop.machines, (*path, "machine"))
         if self.type == "vehicle_added":
             require_known("node", self.node, shop.lane_map.nodes, (*path, "node"))
             require_known("vehicle model", self.model or DEFAULT_MODEL, shop.models, (*path, "model"))
@@ -67,6 +74,36 @@ class Event:
             shop.check_job(self.job, vehicles, (*path, "job"))
         if self.lane and not shop.lane_map.lanes_between(*self.lane):
             raise InputError(f"no lane joins {self.lane[0]!r} and {self.lane[1]!r}", (*path, "lane"))
+
+
+@dataclass(frozen=True)
+class Sender:
+    """`via` is `topic`, `http` or `page`. Only the last two know the `token`'s name and the network `address`."""
+
+    via: str = "topic"
+    token: str = ""
+    address: str = ""
+
+
+@dataclass(frozen=True)
+class Request:
+    """From the dashboard to the monitor: an `event`, or else a call for the `most` records of a `feed` `after` one."""
+
+    id: str
+    event: str = ""
+    sender: Sender = Sender()
+    feed: str = ""
+    after: int = 0
+    most: int = 0
+
+
+@dataclass(frozen=True)
+class Reply:
+    """`body` is JSON: an event's answer, or a page of a feed. A refusal that `will_pass` is not the event's fault."""
+
+    id: str
+    body: str
+    will_pass: bool = False
 
 
 @dataclass(frozen=True)

@@ -39,13 +39,14 @@ class VehicleReport:
 
 @dataclass(frozen=True)
 class MachineReport:
-    """The last command received, and what became of it."""
+    """The last command received, and what became of it. A machine that is started `by_hand` takes none."""
 
     down: bool = False
     command: int = 0
     job: str = ""
     index: int = 0
     phase: Literal["idle", "running", "done", "aborted"] = "idle"
+    by_hand: bool = field(default=False, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)

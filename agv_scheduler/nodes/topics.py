@@ -13,6 +13,8 @@ CLOCK = "/clock"
 PLANT_STATE = "fleet/internal/state"
 ORDERS = "fleet/internal/orders"
 TRAFFIC = "fleet/internal/traffic"
+REQUESTS = "fleet/internal/requests"
+REPLIES = "fleet/internal/replies"
 PRESENCE = "fleet/internal/presence"
 OWN_PRESENCE = "internal/presence"  # under a vehicle's name
 

@@ -86,8 +86,8 @@ def test_a_damaged_journal_is_refused_or_reads_the_same(site, tmp_path_factory, 
 def test_a_later_format_version_is_refused_by_name(site, tmp_path):
     fill(site, tmp_path / "j.sqlite")
     with closing(sqlite3.connect(tmp_path / "j.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="format version 2; this release reads 1"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(InputError, match="format version 3; this release reads 1 to 2"):
         Journal(tmp_path / "j.sqlite")
 
 
