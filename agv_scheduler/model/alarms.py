@@ -5,6 +5,8 @@ from dataclasses import dataclass
 ADVICE = {
     "silent": "Check its power and its network link. It keeps its lane, and goes on once it reports again.",
     "fault": "Clear the fault on the vehicle. If it has to be towed, send vehicle_retired with removed.",
+    "warning": "Look at the vehicle and its log. It goes on working for as long as it can.",
+    "bad_message": "Check the node that sends it. The message was ignored.",
     "not_located": "Put it on a free node of the map, and check its localisation and frame.",
     "off_route": "Drive it back onto its released path, or send vehicle_retired with removed and add it again.",
     "no_progress": "Look for an obstacle or a pressed stop button. The others are routed around it.",
@@ -15,7 +17,7 @@ ADVICE = {
     "unplanned_work": "Let it finish, or report it aborted. The machine gets no work meanwhile.",
     "action_failing": "Check the load handler and the part at the dock.",
     "battery_drain": "Have the battery checked, or correct the vehicle model. Plans allow for the real drain.",
-    "battery_scale": "Publish BatteryState.percentage from 0 to 1. Meanwhile it is read as 0 to 100.",
+    "battery_scale": "Publish percentage from 0 to 1, or set battery_scale. Meanwhile it is read as 0 to 100.",
     "dead_charger": "Check the charger's supply and contacts. Other chargers are used, and it is tried again later.",
     "machine_down": "Repair it. Its work goes to other machines where that is possible.",
     "machine_silent": "Check the machine's controller and its network link.",
@@ -28,7 +30,7 @@ ADVICE = {
     "journal": "Free some space, or repair the disk. The fleet waits, and events are refused, until then.",
 }
 WARNINGS = {"waiting", "battery_drain", "battery_scale", "machine_silent", "overrun", "blocked", "late_call", "clock"}
-WARNINGS |= {"slow_lane", "unplanned_work"}
+WARNINGS |= {"slow_lane", "unplanned_work", "warning", "bad_message"}
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ class VehicleReport:
 
     `revision` is that of the last route received. The three numbers never fall, unless `restart` rises: by that
     a vehicle that stands still says that it has given up its route, and asks to be located again.
+    A `fault` holds it. A `warning` is only shown.
     """
 
     step: int = 0
@@ -35,6 +36,7 @@ class VehicleReport:
     revision: int = 0
     failed: bool = False
     restart: int = 0
+    warning: str = field(default="", metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
