@@ -30,6 +30,7 @@
   <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-paho-mqtt</exec_depend>
   <exec_depend>python3-tornado</exec_depend>
+  <exec_depend>python3-prometheus-client</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>tzdata</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

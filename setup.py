@@ -14,7 +14,7 @@ CPSAT = ["ortools>=9.10"]
 STUDIES = ["moocore>=0.1.6", "ruptures>=1.1.9", "scipy>=1.10"]
 VDA5050 = ["paho-mqtt>=1.6"]
 FEATURES = CPSAT + STUDIES + VDA5050
-TEST = ["pytest>=7", "pytest-xdist>=3.2", "hypothesis>=6", "playwright>=1.45", *FEATURES]
+TEST = ["pytest>=7", "pytest-xdist>=3.2", "hypothesis>=6", "playwright>=1.45", "openapi-spec-validator>=0.7", *FEATURES]
 LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]
 STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx", "types-openpyxl", "types-defusedxml"]
 
@@ -42,6 +42,7 @@ setup(
         "numba>=0.58",
         "numpy>=1.24",
         "openpyxl>=3.0",
+        "prometheus-client>=0.17",
         "pyyaml>=6",
         "tornado>=6.2",
         "tqdm>=4.60",
