@@ -98,6 +98,8 @@ def encode_event(event: Event) -> str:
     if event.subject:
         data[_subject_key(event.type)] = job_data(event.job) if event.job else event.subject
     data |= {key: value for key in ("lane", "node", "removed", "model") if (value := getattr(event, key))}
+    if event.is_hand_work:
+        data |= {"machine": event.machine, "index": event.index}
     if event.type == "vehicle_stalled":
         data["duration"] = event.duration
     return json.dumps(data)
@@ -125,6 +127,8 @@ def parse_event(data: Any, path: KeyPath) -> Event:
         removed=truth(data.get("removed", False)),
         changes={key: None if own is None else float(own) for key, own in given.items() if not isinstance(own, str)},
         model=str(data.get("model", "")),
+        machine=str(data["machine"]) if "index" in data else "",
+        index=int(data.get("index", 0)),
         dates={key: own for key, own in given.items() if isinstance(own, str)},
     )
     require_within(max(len(event.id), len(event.subject)), limits.NAME_CHARACTERS, "characters in a name", path)
@@ -141,7 +145,8 @@ def _timed(event: Event, clock: Clock, path: KeyPath) -> Event:
 
 
 def _subject_key(event_type: str) -> str:
-    return "station" if event_type == "material_call" else event_type.partition("_")[0]
+    first = event_type.partition("_")[0]
+    return {"material": "station", "operation": "job"}.get(first, first)
 
 
 def _check_script(events: list[Event], shop: Shop) -> None:

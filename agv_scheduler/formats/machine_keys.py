@@ -4,6 +4,7 @@ import re
 from datetime import date, timedelta
 from typing import Any
 
+from agv_scheduler.formats.document import truth
 from agv_scheduler.model.calendars import DAYS, MINUTES_PER_DAY, Calendar
 from agv_scheduler.model.clock import Clock, Moment, parse_date, require_zone
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
@@ -42,7 +43,8 @@ def parse_machine_rules(data: Any) -> dict[str, MachineRules]:
             for path in [("machines", name, "maintenance", number)]
         )
         calendar = calendars[str(own["calendar"])] if "calendar" in own else None
-        rules[name] = MachineRules(str(own.get("group", "")), calendar, maintenance, _set_up(own.get("setup", 0)))
+        set_up, is_manual = _set_up(own.get("setup", 0)), truth(own.get("manual", False))
+        rules[name] = MachineRules(str(own.get("group", "")), calendar, maintenance, set_up, is_manual)
     return rules
 
 

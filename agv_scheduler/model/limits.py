@@ -12,3 +12,6 @@ EVENTS_PER_SECOND = 500
 EVENT_BURST = 2_000
 TIME_AHEAD = 1e8  # seconds; about three years, and far below any wall-clock time
 REMEMBERED_IDS = 20_000  # of events, and of finished jobs
+PROGRESS_RECORDS = 200_000  # that are kept
+EVENT_RECORDS = 50_000
+RECORDED_TEXT = 2_000  # characters of an event, in its record

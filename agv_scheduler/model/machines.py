@@ -40,10 +40,13 @@ class SetUpTimes:
 
 @dataclass(frozen=True)
 class MachineRules:
+    """At a `manual` station, people say when work starts and ends."""
+
     group: str = ""
     calendar: Calendar | None = None
     maintenance: tuple[tuple[Moment, Moment], ...] = ()
     set_up: SetUpTimes = field(default_factory=SetUpTimes)
+    manual: bool = False
 
     def hours_on(self, clock: Clock, path: KeyPath = ()) -> WorkingHours:
         closed = []

@@ -93,7 +93,8 @@ def read_vehicle(message: DiagnosticStatus) -> VehicleReport:
 
 
 def machine_message(name: str, report: MachineReport) -> DiagnosticStatus:
-    values = {key: value for key, value in vars(report).items() if key != "down"}
+    values = {key: value for key, value in vars(report).items() if key not in ("down", "by_hand")}
+    values |= {"by_hand": "true"} if report.by_hand else {}
     level, text = (DiagnosticStatus.ERROR, "down") if report.down else (DiagnosticStatus.OK, report.phase)
     return status_message(name, level, text, **values)
 
@@ -102,7 +103,9 @@ def read_machine(message: DiagnosticStatus) -> MachineReport:
     values: dict[str, Any] = {pair.key: pair.value for pair in message.values}
     phase, down = values.get("phase", "idle"), message.level == DiagnosticStatus.ERROR
     require_known("phase", phase, PHASES, ("values",))
-    return MachineReport(down, _whole(values, "command"), values.get("job", ""), _whole(values, "index"), phase)
+    command, index = _whole(values, "command"), _whole(values, "index")
+    by_hand = values.get("by_hand", "").lower() in ("true", "1")
+    return MachineReport(down, command, values.get("job", ""), index, phase, by_hand)
 
 
 def path_message(route: Route, frame: str, epoch: float, now: float) -> Path:

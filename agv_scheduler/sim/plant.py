@@ -112,6 +112,9 @@ class Plant:
             self._add_vehicle(
                 event.subject, Body.put_on(self._shop, event.node, event.subject, event.model or DEFAULT_MODEL)
             )
+        elif event.is_hand_work:
+            kind = {"operation_started": "op_start", "operation_done": "op_end"}.get(event.type, "op_abort")
+            self._record(kind, job=event.subject, index=event.index, machine=event.machine)
         elif event.type == "job_recovered":
             for body in bodies.values():
                 body.load = "" if body.load == event.subject else body.load

@@ -141,6 +141,9 @@ class StallWatch:
             or not (job := self._workshop.next_job(name))
         ):
             return None
+        view = self._state.jobs.get(job)
+        if self._state.machines[name].report.by_hand and view and view.lies_at(self._shop.machines[name]):
+            return Link(f"nobody has started {job} at {name}", remedy="Start it there, or report the machine down.")
         return Link(f"{name} waits for {job}", ("job", job))
 
     def _vehicle(self, name: str) -> Link | None:

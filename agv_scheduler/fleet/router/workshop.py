@@ -143,7 +143,9 @@ class Workshop:
         """A command is withdrawn once it has ended, or if someone has started work by hand before it was taken."""
         machine, report = command.machine, state.machines[command.machine].report
         is_taken, job = report.command >= command.id, state.jobs.get(command.job)
-        if is_taken:
+        if report.by_hand:
+            is_over = True
+        elif is_taken:
             is_over = report.phase != "running" or (report.job, report.index) != (command.job, command.index)
         elif command.setup:
             is_over = report.phase == "running"
@@ -171,7 +173,7 @@ class Workshop:
         """The planned operation; while it is on its way, its set-up, or a later one that is here and fits."""
         view, queue = state.machines[machine], self._queues[machine]
         is_free = not (view.report.down or view.report.phase == "running" or machine in self._commands)
-        if not (queue and is_free) or self.is_off_duty(machine, state.time):
+        if not (queue and is_free) or view.report.by_hand or self.is_off_duty(machine, state.time):
             return None
         first, delivery = queue[0], deliveries.get((queue[0].job, queue[0].index))
         wait = (delivery.end if delivery else first.start) - state.time
