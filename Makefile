@@ -21,7 +21,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS) --editable
 
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest -p xdist.plugin
-SELECTION := not gazebo and not vda5050
+SELECTION := not gazebo and not vda5050 and not machines
 
 .PHONY: demo install install-gazebo test test-ros test-gazebo test-vda5050 lint clean
 

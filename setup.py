@@ -13,7 +13,8 @@ ROS_JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces==5
 CPSAT = ["ortools>=9.10"]
 STUDIES = ["moocore>=0.1.6", "ruptures>=1.1.9", "scipy>=1.10"]
 VDA5050 = ["paho-mqtt>=1.6"]
-FEATURES = CPSAT + STUDIES + VDA5050
+OPCUA = ["asyncua>=1.1.5"]
+FEATURES = CPSAT + STUDIES + VDA5050 + OPCUA
 TEST = ["pytest>=7", "pytest-xdist>=3.2", "hypothesis>=6", "playwright>=1.45", "openapi-spec-validator>=0.7", *FEATURES]
 LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]
 STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx", "types-openpyxl", "types-defusedxml"]
@@ -41,7 +42,7 @@ setup(
         "networkx>=2.8",
         "numba>=0.58",
         "numpy>=1.24",
-        "openpyxl>=3.0",
+        "openpyxl>=3.0.9,<4",
         "prometheus-client>=0.17",
         "pyyaml>=6",
         "tornado>=6.2",
@@ -54,6 +55,7 @@ setup(
         "cpsat": CPSAT,
         "studies": STUDIES,
         "vda5050": VDA5050,
+        "opcua": OPCUA,
         "all": ROS + FEATURES,
         "benchmarks": ["pymoo>=0.6.1", *FEATURES],
         "test": TEST,
