@@ -11,7 +11,7 @@ from agv_scheduler.model.calendars import WorkingHours
 from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.costs import Costs, Weights
 from agv_scheduler.model.delivery import Delivery
-from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
+from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within, unknown
 from agv_scheduler.model.jobs import Job as Job
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.links import Broker, Link
@@ -171,7 +171,7 @@ class Shop:
         job.access.check_against(self.models, vehicles, path)
         for key, node in (("from", job.origin), ("to", job.target)):
             if node:
-                require_known("node", self.lane_map.node_for(node), self.lane_map.nodes, (*path, key))
+                self._require_node(self.lane_map.node_for(node), (*path, key))
         if not self.origin_of(job):
             raise InputError("the key 'source' is missing from the shop, so the job needs a `from`", path)
         if not job.operations and self.target_of(job) in (None, self.origin_of(job)):
@@ -196,12 +196,16 @@ class Shop:
             if self.clock.origin is not None or not is_dated:
                 rules.hours_on(self.clock, ("machines", name))
 
+    def _require_node(self, node: str, path: KeyPath) -> None:
+        if node not in self.lane_map.nodes:
+            raise InputError(unknown("node", node, {**self.lane_map.stations, **self.lane_map.nodes}), path)
+
     def _check_nodes(self) -> None:
         for node, path in self.stations.items():
-            require_known("node", node, self.lane_map.nodes, path)
+            self._require_node(node, path)
         for key, nodes in (("parking", self.parking), ("chargers", self.chargers), ("stores", self.stores)):
             for number, node in enumerate(nodes):
-                require_known("node", node, self.lane_map.nodes, (key, number))
+                self._require_node(node, (key, number))
                 if node in nodes[:number]:
                     raise InputError(f"{node!r} stands twice", (key, number))
         if self.delivery:
@@ -215,7 +219,7 @@ class Shop:
         nodes, placed = self.lane_map.nodes, list[tuple[str, Vehicle]]()
         for name, vehicle in self.vehicles.items():
             require_known("vehicle model", vehicle.model, self.models, ("vehicles", name, "model"))
-            require_known("node", vehicle.start, nodes, path := ("vehicles", name, "start"))
+            self._require_node(vehicle.start, path := ("vehicles", name, "start"))
             for other, its in placed:
                 clearance = (self.model_of(name).least_clearance + self.model_of(other).least_clearance) / 2
                 if math.dist(nodes[its.start], nodes[vehicle.start]) < clearance - 1e-9:
