@@ -24,6 +24,7 @@ from agv_scheduler.traffic.site import Site
 # Seconds.
 NOTABLE_DELAY = 4.0
 NOTABLE_GAIN = 1.0
+SHORT_STOP = 20.0  # Most stops, such as a gap in the radio link, are over sooner.
 
 NOTABLE_SHARE = 0.01  # of the time left, on top of the notable delay
 ERRANDS_PER_STEP = 33
@@ -45,6 +46,8 @@ class ErrandBooker:
         self._offers = Offers(self._scene, self._standby)
         self._stand_ins = StandIns(self._scene, self._offers, self._pathfinder)
         self._right_of_way = RightOfWay(floor, self._offers, self._pathfinder)
+        self._stopped: set[str] = set()
+        self._keeps_loads_until = 0.0
 
     def follow(self, schedule: LiveSchedule) -> None:
         self._guide.follow(schedule.tours)
@@ -70,6 +73,10 @@ class ErrandBooker:
         changed, self._changes = self._changes != self._floor.changes, self._floor.changes
         self._scene.state, self._scene.is_outdated = state, self._scene.is_outdated or changed
         self.agenda.forget_refusals(state, everything=changed)
+        stopped = {vehicle.name for vehicle in self._floor.vehicles if vehicle.stopped}
+        if stopped - self._stopped:
+            self._keeps_loads_until = state.time + SHORT_STOP
+        self._stopped = stopped
         self._standby.end_stays_in_the_way()
         for vehicle in sorted(self._floor.vehicles, key=lambda vehicle: vehicle.level):
             if vehicle.actions and vehicle.actions[0].type in ("drop", "unload") and not vehicle.view.report.load:
@@ -236,6 +243,9 @@ class ErrandBooker:
     def _deliver(self, vehicle: RoutedVehicle, load: str, transport: Transport | None, now: float) -> Wait | None:
         """A load that the plan has no use for goes to the nearest dock, to free the vehicle."""
         job, wait = self._scene.state.jobs.get(load), None
+        if job and not (transport or job.is_cancelled) and now < self._keeps_loads_until:
+            why = f"it keeps {load}, since a vehicle that has just stopped may go on"
+            return self._idle(vehicle, Wait("stop_may_be_short", why, until=self._keeps_loads_until))
         for target in [transport.target] if transport else self._docks.to_unload_at(vehicle, self._site.point_of):
             way = job.done if job else 0, job.node if job else target
             errand = Errand(
