@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from agv_scheduler.model.access import OPEN_TO_ALL, Access
 from agv_scheduler.model.errors import InputError, require_known
+from agv_scheduler.model.layout import Layout
 
 SHORTEST_LANE = 0.01  # metres
 CRAWL_SHARE = 0.05  # of a vehicle's speed
@@ -38,7 +39,7 @@ class LaneMap:
     """`stations` gives the node of each named work place. `notes` says what reading a foreign file left out.
 
     `headings` gives the way that a vehicle must face to pick, drop or charge at a node, in radians from the x axis.
-    At the nodes in `no_turn`, a vehicle may not turn on the spot.
+    At the nodes in `no_turn`, a vehicle may not turn on the spot. Only VDA 5050 orders use the `layout`.
     """
 
     nodes: Mapping[str, tuple[float, float]]
@@ -49,6 +50,7 @@ class LaneMap:
     notes: tuple[str, ...] = field(default=(), compare=False)
     headings: Mapping[str, float] = field(default_factory=dict)
     no_turn: tuple[str, ...] = ()
+    layout: Layout = field(default_factory=Layout)
 
     def __post_init__(self) -> None:
         for number, lane in enumerate(self.lanes):
@@ -65,6 +67,12 @@ class LaneMap:
                 require_known("node", node, self.nodes, (key, number))
         for name, node in self.stations.items():
             require_known("node", node, self.nodes, ("stations", name))
+        ids = {own.id for own in self.layout.nodes}
+        for number, own in enumerate(self.layout.nodes):
+            require_known("node", own.at, self.nodes, ("layout", "nodes", number))
+        for number, edge in enumerate(self.layout.edges):
+            for node in (edge.start, edge.end):
+                require_known("node", node, ids, ("layout", "edges", number))
 
     def corners(self, lane: Lane) -> list[tuple[float, float]]:
         return [self.nodes[lane.start], *lane.via, self.nodes[lane.end]]

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class VdaLink:
-    """Without a `serial_number`, the vehicle's name is used. Without a `deviation`, half the vehicles' margin."""
+    """Without a `serial_number`, the vehicle's name is used. Without a `deviation`, half the vehicles' margin.
+
+    With `own_layout`, orders hold only the nodes and edges of the map. An empty key stands for the version's own.
+    """
 
     version: str = "2.0"
     interface_name: str = ""
@@ -18,6 +21,12 @@ class VdaLink:
     state_timeout: float = 35.0
     unload_action: str = "drop"
     load_parameters: Mapping[str, object] = field(default_factory=lambda: {"stationType": "floor", "loadType": "EPAL"})
+    own_layout: bool = False
+    factsheet: bool = True
+    topic_prefix: str = ""
+    always_theta: bool = False
+    instant_actions_key: str = ""
+    deviation_key: str = ""
 
 
 @dataclass(frozen=True)
