@@ -8,6 +8,7 @@ from agv_scheduler.formats.document import Document, Numeral, Switch, truth
 from agv_scheduler.formats.machine_keys import parse_clock, parse_machine_rules, parse_moment
 from agv_scheduler.formats.maps.collector import Choice
 from agv_scheduler.formats.maps.files import is_foreign, open_map, parse_access, parse_map
+from agv_scheduler.formats.maps.own_layout import with_own_layouts
 from agv_scheduler.formats.maps.restrictions import dock_closed_to_loads
 from agv_scheduler.formats.order_sheets import read_orders
 from agv_scheduler.formats.schema import conform
@@ -83,7 +84,7 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
             vehicle_models={name: own for name, own in models.items() if name != DEFAULT_MODEL},
             charger_access={node: access for node, access in chargers if access},
         )
-        shop = _with_jobs(shop, jobs, sheet_of)
+        shop = _with_jobs(with_own_layouts(shop, data), jobs, sheet_of)
         return _with_docks_open(shop, str(data["map"])) if is_foreign(map_document) else shop
 
 

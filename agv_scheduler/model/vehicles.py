@@ -51,7 +51,10 @@ class Rectangle:
 
 @dataclass(frozen=True)
 class VehicleModel:
-    """The footprint is the `rectangle`, or without one the circle of that `radius`, which always holds it."""
+    """The footprint is the `rectangle`, or without one the circle of that `radius`, which always holds it.
+
+    One that goes `node_to_node` is never sent to a place within a lane, so it claims each lane as a whole.
+    """
 
     speed: float
     radius: float
@@ -61,6 +64,7 @@ class VehicleModel:
     battery: Battery | None = None
     acceleration: float = math.inf
     rectangle: Rectangle | None = None
+    node_to_node: bool = False
 
     @property
     def clearance(self) -> float:

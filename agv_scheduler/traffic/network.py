@@ -26,6 +26,7 @@ from agv_scheduler.traffic.graph import next_arc as next_arc
 from agv_scheduler.traffic.graph import shortest_times, slice_starts, turning_times
 from agv_scheduler.traffic.layers import Layer, lay_out, timing
 from agv_scheduler.traffic.track import Track
+from agv_scheduler.traffic.whole_lanes import widened
 
 SHORTEST_SEGMENT = 1.0  # metres, unless the lane itself is shorter
 TURNS = -1  # marks kept times that include turning
@@ -34,11 +35,15 @@ NO_LAYER = -1
 
 
 class Network:
-    """Each point has a `place` on the `track`, a `layer`, and a `facing` that is NaN where any will do."""
+    """Each point has a `place` on the `track`, a `layer`, and a `facing` that is NaN where any will do.
+
+    The points that are `no_stop` lie within a lane, in the layer of a model that goes from node to node.
+    """
 
     def __init__(self, lane_map: LaneMap, model: VehicleModel, others: Iterable[VehicleModel] = ()) -> None:
         self.models = list(dict.fromkeys(map(_as_it_moves, [model, *others])))
-        self.track = track = Track(lane_map, max(SHORTEST_SEGMENT, 1.2 * min(own.clearance for own in self.models)))
+        spacing = 1.2 * min((own.clearance for own in self.models if not own.node_to_node), default=math.inf)
+        self.track = track = Track(lane_map, max(SHORTEST_SEGMENT, spacing))
         self.point_of, layers = track.place_of, [lay_out(track, own) for own in self.models]
         self.is_simple = len(layers) == 1 and bool(np.isnan(layers[0].facing).all())
         nodes = np.arange(0 if self.is_simple else len(self.point_of), dtype=np.int32)
@@ -46,6 +51,8 @@ class Network:
         self.facing: Floats = np.concatenate([np.full(len(nodes), math.nan), *(layer.facing for layer in layers)])
         sizes = [len(nodes), *(len(layer.place) for layer in layers)]
         self.layer: Integers = np.repeat(np.arange(NO_LAYER, len(layers), dtype=np.int32), sizes)
+        self.node_to_node: Flags = np.repeat([False, *(own.node_to_node for own in self.models)], sizes)
+        self.no_stop: Flags = self.node_to_node & (self.place >= len(self.point_of))
         self.positions: Floats = track.positions[self.place]
         self.spots = [(round(x, 6), round(y, 6)) for x, y in self.positions.tolist()]
         names = [*lane_map.nodes, *[""] * (len(track.positions) - len(lane_map.nodes))]
@@ -208,6 +215,8 @@ class Network:
         self.backwards: Flags = self.track.backwards[legs] & ~turns
         self.has_manoeuvres = bool(self.backwards.any() or turning["gentle"].any())
         ones, others = self._footprints.conflicts()
+        if self.node_to_node.any():
+            ones, others = widened((ones, others), *self._wholes(tails, heads, segments))
         self.graph = Graph(
             first_out=slice_starts(tails, len(self.place)),
             head=heads,
@@ -221,6 +230,18 @@ class Network:
             conflicts=others[np.argsort(ones, kind="stable")],
             turning=turning,
         )
+
+    def _wholes(self, tails: Integers, heads: Integers, segments: Integers) -> tuple[Integers, Integers]:
+        """The node or lane that each resource is a part of, and the two nodes of each lane."""
+        nodes, own = len(self.point_of), self.node_to_node[tails]
+        first = self.resource_count + self.layer * (nodes + len(self.track.chains))
+        wholes, lanes = np.arange(self.resource_count, dtype=np.int32), first[tails] + nodes + self.lanes
+        wholes[: len(first)][self.node_to_node] = (first + self.place)[self.node_to_node]
+        wholes[heads[self.no_stop[heads]]] = lanes[self.no_stop[heads]]
+        wholes[tails[self.no_stop[tails]]] = lanes[self.no_stop[tails]]
+        wholes[segments[own]] = np.where(self.is_turn, wholes[tails], lanes)[own]
+        ends = [np.column_stack([lanes, wholes[points]])[own & ~self.is_turn] for points in (tails, heads)]
+        return wholes, np.unique(np.vstack(ends), axis=0)
 
     def _find_work_points(self, node: int) -> list[int]:
         """Those that face the required way. One that no arc leads to would make the node seem easier to leave."""

@@ -71,6 +71,7 @@ class RestingPlaces:
         ranks[graph.head[network.arcs_of(self._closed_lanes) & is_inside[graph.head]]] = NOWHERE
         # Two vehicles that came to rest face to face, and cannot turn, would stay for ever.
         ranks[(is_inside & cannot_give_way(network)) | (network.layer != self._territory.layer)] = NOWHERE
+        ranks[network.no_stop] = NOWHERE
         ranks[self._parking] = PARKING
         return ranks
 

@@ -11,6 +11,7 @@ from agv_scheduler.traffic.candidate import Candidate, NoRouteError, Stop, stop_
 from agv_scheduler.traffic.claims import INDEFINITE, NOBODY, STEP, Claims, Records, Routes
 from agv_scheduler.traffic.geometry import Floats, Integers
 from agv_scheduler.traffic.network import Flags, Network
+from agv_scheduler.traffic.whole_lanes import rest_of_lane
 
 MOST_STOPS = 2
 
@@ -49,11 +50,15 @@ class Timetable:
         return row
 
     def add_on(self, arc: int, number: int) -> int:
-        """Enter a vehicle that stands on an arc, which is thereby released to it."""
-        graph, steps = self.network.graph, np.zeros(2, STEP)
-        steps["point"], steps["arc"] = (graph.tail[arc], graph.head[arc]), (search.NO_ARC, arc)
-        steps["depart"][1] = math.inf
-        return self.restore(steps, number, number, number + 1)
+        """Enter a vehicle that stands on an arc, which is thereby released to it, up to where it may stop."""
+        graph, arcs = self.network.graph, self.way_on(arc)
+        steps = np.zeros(len(arcs) + 1, STEP)
+        steps["point"], steps["arc"] = (graph.tail[arc], *graph.head[arcs]), (search.NO_ARC, *arcs)
+        steps["depart"][-1] = math.inf
+        return self.restore(steps, number, number, number + len(arcs))
+
+    def way_on(self, arc: int) -> list[int]:
+        return rest_of_lane(self.network.graph, self.network.place, self.network.no_stop, arc)
 
     def restore(self, steps: Records, first: int, reached: int, released: int) -> int:
         """Enter a vehicle with a route that `remaining` gave, which began at step `first`."""
@@ -151,6 +156,9 @@ class Timetable:
         claims.release(
             self.network.graph, self._routes, self._claims(), self.shut, rows, float(lookahead), self.waits_for
         )
+        for vehicle in (self._routes.released != before).nonzero()[0].tolist():
+            if self.network.node_to_node.item(self._release_ends[vehicle]):
+                self._release_to_a_node(vehicle, before.item(vehicle), rows.item(vehicle))
         extended: list[int] = (self._routes.released != before).nonzero()[0].tolist()
         for vehicle in extended:
             self._mirror(vehicle)
@@ -285,6 +293,17 @@ class Timetable:
     def heading_at(self, vehicle: int, number: int) -> float:
         arc = self.step(vehicle, number)["arc"]
         return self._headings.get(vehicle, 0.0) if arc == search.NO_ARC else float(self.network.graph.heading[arc])
+
+    def _release_to_a_node(self, vehicle: int, before: int, limit: int) -> None:
+        """Go on to the next node and through its turns. If that is not free, take back what lies past the last one."""
+        network, routes, steps = self.network, self._routes, self._routes.steps[vehicle]
+        end, limits = routes.released.item(vehicle), routes.released.copy()
+        while end < limit and (network.no_stop[steps["point"][end]] or network.is_turn[steps["arc"][end + 1]]):
+            end += 1
+        limits[vehicle] = end
+        claims.release(network.graph, routes, self._claims(), self.shut, limits, math.inf, self.waits_for.copy())
+        while routes.released[vehicle] > before and network.no_stop[steps["point"][routes.released[vehicle]]]:
+            routes.released[vehicle] -= 1
 
     def _write(self, vehicle: int, steps: Records, reached: int, released: int) -> None:
         if self._undo is not None and vehicle not in self._undo:

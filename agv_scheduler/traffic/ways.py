@@ -29,7 +29,9 @@ class Ways:
     def yard(self, loaded: bool = False) -> Yard:
         if loaded not in self._yards:
             resting, network = self.resting(loaded), self._network
-            own = self.shut[loaded], resting.reach, resting.ranks
+            reach = resting.reach.copy()
+            reach[network.no_stop] = -1  # No vehicle is moved to a point with less reach than its own.
+            own = self.shut[loaded], reach, resting.ranks
             self._yards[loaded] = Yard(network.graph, *own, cannot_give_way(network), network.place)
         return self._yards[loaded]
 

@@ -156,12 +156,33 @@ class Floor:
             return "it stands on a lane, and joins once it may drive"
         if others := timetable.claimants(found.resource, released_only=True):
             return f"it stands in the way of {self._by_row[min(others)].name}"
+        if found.arc is not None and (ahead := self._ahead_on_its_lane(name, found.arc, state)):
+            return f"it must drive on to the next node, and {ahead} stands in the way"
         self._cut(list(timetable.claimants(found.resource)))
         step, heading = view.report.step, view.pose.heading
         row = timetable.add(found.resource, step, heading) if found.arc is None else timetable.add_on(found.arc, step)
         if found.sticks_out:
             self._first_steps[name] = step + 1
         self._enter(name, row, model).restart = view.report.restart
+        return ""
+
+    def _ahead_on_its_lane(self, name: str, arc: int, state: PlantState) -> str:
+        """A vehicle that holds nothing yet, on the rest of the lane that one which goes from node to node is given."""
+        network, arcs, pose = self._network, self.timetable.way_on(arc), state.vehicles[name].pose
+        if not (pose and network.node_to_node[network.graph.head[arc]]):
+            return ""
+        end = network.spots[network.graph.head[arcs[0]]]
+        for other, view in state.vehicles.items():
+            if (
+                other != name
+                and view.pose
+                and (other not in self._health or self._health[other].whereabouts.strayed_to)
+            ):
+                x, y, layer = view.pose.x, view.pose.y, self._ways_of(other, view.model).territory.layer
+                near = network.arcs_around(x, y, 0.0, layer)[arcs]
+                is_ahead = (x - pose.x) * (end[0] - pose.x) + (y - pose.y) * (end[1] - pose.y) > 0
+                if near[1:].any() or (near[0] and is_ahead):
+                    return other
         return ""
 
     def _ways_of(self, name: str, model: str) -> Ways:

@@ -29,7 +29,8 @@ def locate(network: Network, layer: int, pose: Pose) -> Location | str:
         return network.sticks_out(pose.x, pose.y, resource, closer_by, layer, pose.heading)
 
     graph, (point, distance) = network.graph, network.nearest_point(pose.x, pose.y, pose.heading, layer)
-    is_near, is_askew = distance <= JOIN_DISTANCE, network.askew(point, pose.heading) > JOIN_ANGLE
+    is_near = distance <= JOIN_DISTANCE and not network.no_stop[point]
+    is_askew = network.askew(point, pose.heading) > JOIN_ANGLE
     if is_near and not is_askew and not sticks_out(point):
         return Location(point)
     x, y = network.spots[point]
