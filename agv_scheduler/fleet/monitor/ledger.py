@@ -1,7 +1,9 @@
 """The orders and where each job is, followed through the reports of vehicles and machines."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+from agv_scheduler.fleet.monitor.feeds import Feeds
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model import limits
 from agv_scheduler.model.clock import Clock
@@ -18,6 +20,7 @@ class Ledger:
 
     def __init__(self, site: Site, journal: Journal, clock: Clock | None = None) -> None:
         self._site, self._shop, self._journal = site, site.shop, journal
+        self.feeds = Feeds(journal, clock or site.shop.clock)
         self._orders = journal.read("order", Job)
         self.jobs = journal.read("job", JobView)
         self.cancelled = {  # A journal of the first release holds less.
@@ -34,6 +37,7 @@ class Ledger:
             if job.id not in taken_over and not self._is_used(job.id):
                 journal.write("shop job", job.id, True)
                 self._open(job.on(clock or self._shop.clock, ("jobs", number)))
+                self.feeds.progress("job_added", job.id, 0.0)
 
     def take_new_orders(self) -> OrderBook | None:
         """The open jobs, if any was added or changed since the last call."""
@@ -49,6 +53,7 @@ class Ledger:
         job.check_times(now, ("job",))
         self._site.check_job(job := self._shop.spelt_out(job), ("job",))
         self._open(replace(job, release=max(now, job.release)))
+        self.feeds.progress("job_added", job.id, now)
 
     def change(self, job: str, changes: dict[str, float | None], now: float) -> None:
         self.require_open(job)
@@ -59,8 +64,9 @@ class Ledger:
         self._orders[job], self._orders_changed = order, True
         self._journal.write("order", job, order)
 
-    def cancel(self, job: str) -> None:
+    def cancel(self, job: str, now: float = 0.0) -> None:
         self.require_open(job)
+        self.feeds.progress("job_cancelled", job, now)
         view, order = replace(self.jobs[job], is_cancelled=True, operations=0), self._orders[job]
         self._close(job, replace(self.tally, cancelled=self.tally.cancelled + 1))
         self._follow_cancelled(job, view, order)
@@ -92,17 +98,39 @@ class Ledger:
         """Whether that operation is done, or its job is closed."""
         return self.jobs[job].done > index if job in self.jobs else job in self._closed
 
-    def picked(self, job: str, vehicle: str) -> None:
+    def next_choices(self, job: str) -> Mapping[str, float]:
+        """The machines that can do an open job's next operation, with their times."""
+        done = self.jobs[job].done
+        return next(iter(self._orders[job].operations[done : done + 1]), {})
+
+    def picked(self, job: str, vehicle: str, now: float = 0.0) -> None:
         if view := self.view(job):
+            if view.vehicle != vehicle:
+                self.feeds.progress("pick", job, now, vehicle=vehicle, node=view.node)
             self._store(job, replace(view, vehicle=vehicle))
 
-    def put_down(self, job: str, node: str, now: float) -> None:
+    def put_down(self, job: str, node: str, now: float, by_hand: bool = False) -> None:
         if view := self.view(job):
+            if by_hand:
+                self.feeds.progress("job_moved", job, now, node=node)
+            else:
+                self.feeds.progress("drop", job, now, vehicle=view.vehicle, node=node)
             self._advance(job, replace(view, vehicle="", node=node, moved=True), now)
+
+    def bring_by_hand(self, job: str, node: str, now: float) -> None:
+        """Someone works on it there, so there it is, whatever the plan and its release say."""
+        if self.jobs[job].node != node:
+            self.put_down(job, node, now, by_hand=True)
+        self._store(job, replace(self.jobs[job], release=min(now, self.jobs[job].release)))
 
     def follow_machine(self, machine: str, before: MachineReport, report: MachineReport, now: float) -> float | None:
         """Return the nominal duration of the operation that the machine is running, if it is one of ours."""
+        is_same = (report.job, report.index) == (before.job, before.index)
+        goes_on = False
         if (held := self.view(before.job)) and held.machine == machine:
+            goes_on = is_same and report.phase in ("running", "done") and not held.vehicle
+            if not goes_on or report.phase == "done":
+                self._tell("op_end" if goes_on else "op_abort", machine, before, now)
             self._store(before.job, replace(held, machine=""))
         job = self.view(report.job)
         if not (job and job.done == report.index and job.lies_at(self._shop.machines[machine])):
@@ -110,14 +138,19 @@ class Ledger:
         if job.is_cancelled:
             self._store(report.job, replace(job, machine=machine if report.phase == "running" else ""))
             return None
-        options = self._orders[report.job].operations[job.done : job.done + 1] if report.job in self.jobs else ()
-        duration = options[0].get(machine) if options else None
+        duration = self.next_choices(report.job).get(machine) if report.job in self.jobs else None
+        if duration is not None and report.phase in ("running", "done") and not goes_on:
+            for kind in ("op_start", "op_end") if report.phase == "done" else ("op_start",):
+                self._tell(kind, machine, report, now)
         if duration is not None and report.phase == "done":
             self._advance(report.job, replace(job, done=job.done + 1), now)
         elif duration is not None and report.phase == "running":
             self._store(report.job, replace(job, machine=machine))
             return duration
         return None
+
+    def _tell(self, kind: str, machine: str, report: MachineReport, now: float) -> None:
+        self.feeds.progress(kind, report.job, now, index=report.index, machine=machine)
 
     def _is_used(self, job: str) -> bool:
         return job in self.jobs or job in self._closed
@@ -162,8 +195,9 @@ class Ledger:
         if not order or view.done < len(order.operations) or self._shop.target_of(order) not in (None, view.node):
             self._store(job, view)
             return
-        late = self.tally.late + (order.due is not None and now > order.due)
-        self._close(job, replace(self.tally, done=self.tally.done + 1, late=late, exit_time=now))
+        is_late, tally = order.due is not None and now > order.due, self.tally
+        self.feeds.progress("job_done", job, now, node=view.node, late=is_late)
+        self._close(job, replace(tally, done=tally.done + 1, late=tally.late + is_late, exit_time=now))
 
     def _close(self, job: str, tally: Tally) -> None:
         del self.jobs[job], self._orders[job]

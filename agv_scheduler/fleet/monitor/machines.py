@@ -13,6 +13,7 @@ from agv_scheduler.model.state import JobView, MachineReport, MachineView
 OVERRUN_SHARE = 0.5  # of the nominal time
 OVERRUN_SECONDS = 10.0
 INSISTENCE = 3.0  # seconds for which a report that could be a late one must be repeated, to be believed
+UNNAMED_WORK = "it is running, and nothing tells on which order"
 
 
 class Machines:
@@ -32,19 +33,33 @@ class Machines:
         if report is before.report or report == before.report:
             self._doubted.pop(machine, None)
             return False
-        if self._is_overtaken(machine, before.report, report, now):
+        if not before.report.by_hand and self._is_overtaken(machine, before.report, report, now):
             # Or it is a bare level without values. In either case only `down` is news.
             interrupted = report.down and not report.command and before.report.phase == "running"
             report = replace(before.report, down=report.down, phase="aborted" if interrupted else before.report.phase)
             if report == before.report:
                 return False
+        self.accept(machine, report, now)
+        return True
+
+    def report_of(self, machine: str) -> MachineReport:
+        return self._views[machine].report
+
+    def started_at(self, machine: str) -> float:
+        return self._views[machine].since
+
+    def hear(self, machine: str, now: float) -> None:
+        self._heard[machine] = now
+
+    def accept(self, machine: str, report: MachineReport, now: float) -> None:
+        """Take it as true, without asking whether it is a late one."""
+        before = self._views[machine]
         view, job = replace(before, report=report), self._ledger.view(report.job)
         duration = self._ledger.follow_machine(machine, before.report, report, now)
-        if replace(before.report, down=report.down) != report:
+        if replace(before.report, down=report.down, by_hand=report.by_hand) != report:
             view = self._after(machine, view, job, duration, now)
         self._views[machine] = view
         self._journal.write("machine", machine, view)
-        return True
 
     def _after(
         self, machine: str, view: MachineView, job: JobView | None, duration: float | None, now: float
@@ -55,6 +70,8 @@ class Machines:
             duration = self._shop.rules_of(machine).set_up.between(view.family, family, view.prepared)
             view = replace(view, prepared=family) if report.phase == "done" else view
         elif job and report.phase in ("running", "done"):
+            if duration and report.by_hand:  # Nobody commands its set-up, so that is part of the work.
+                duration += self._shop.rules_of(machine).set_up.between(view.family, job.family, view.prepared)
             view = replace(view, family=job.family, prepared="")
         if report.phase != "running":
             return view
@@ -79,6 +96,9 @@ class Machines:
         report, job = view.report, self._ledger.view(view.report.job)
         hours = self._shop.working_hours(self.clock)[name]
         if view.until == view.since and report.job not in self._ledger.cancelled and not (job and job.machine == name):
+            if report.by_hand:
+                cause = f"it is running {report.job:.200}, which is not due there" if report.job else UNNAMED_WORK
+                return Alarm(name, "unplanned_work", cause, "If that is an order, say which on the station's page.")
             what = f"operation {report.index} of {report.job:.200}" if report.job else "something"
             return Alarm(name, "unplanned_work", f"it is running {what}, which is not due there")
         if hours.worked(view.until, now) > OVERRUN_SECONDS + OVERRUN_SHARE * hours.worked(view.since, view.until):

@@ -4,9 +4,11 @@ Whoever runs it commits the journal before passing on any state or answer.
 """
 
 import zlib
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from agv_scheduler.fleet.monitor.call_book import CallBook
+from agv_scheduler.fleet.monitor.hand_work import HandWork
 from agv_scheduler.fleet.monitor.ledger import Ledger
 from agv_scheduler.fleet.monitor.machines import Machines
 from agv_scheduler.fleet.monitor.overrides import Overrides
@@ -17,9 +19,12 @@ from agv_scheduler.model import limits
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.delivery import is_material
 from agv_scheduler.model.errors import InputError
-from agv_scheduler.model.events import Event, EventResult
+from agv_scheduler.model.events import Event, EventResult, Sender
 from agv_scheduler.model.state import MachineReport, PlantState, Pose, VehicleReport, VehicleView
 from agv_scheduler.traffic.site import Site
+
+ON_THE_TOPIC = Sender()
+ID_TAKEN = "id: another event was accepted under this id"
 
 
 @dataclass(frozen=True)
@@ -31,18 +36,28 @@ class _Answer:
 
 
 class Monitor:
+    """At the `manual` stations, people tell of the work by events."""
+
     def __init__(
-        self, site: Site, settings: MonitorSettings, journal: Journal | None = None, epoch: float = 0.0
+        self,
+        site: Site,
+        settings: MonitorSettings,
+        journal: Journal | None = None,
+        epoch: float = 0.0,
+        manual: Collection[str] = (),
     ) -> None:
         self._epoch, self._clock = epoch, site.shop.clock.at_epoch(epoch)
         self._site, self._shop, self._settings = site, site.shop, settings
         self._journal = journal = journal or Journal()
         self.ledger = Ledger(site, journal, self._clock)
         self.calls = CallBook(site.shop.delivery, self.ledger, journal)
-        self._overrides = Overrides(site, journal, settings.simulated)
+        self._overrides = Overrides(site, journal, settings.simulated, manual)
         self._answers = journal.read("answer", _Answer)
         self._recovered_from = journal.read("recovered", str)  # vehicle: a job that it may still claim to carry
         self._machines = Machines(site.shop, self.ledger, journal, SLOW_TOPIC_FACTOR * settings.silence, self._clock)
+        self.hand_work, self._manual = HandWork(site.shop, self.ledger, self._machines, journal), manual
+        for name in manual:
+            self.hand_work.set_down(name, False, 0.0)
         self.has_news = True  # since the last state, beyond poses, charges and steps
         reports = journal.read("vehicle", VehicleReport)
         self.vehicles = {name: self._sensors(name, reports.get(name)) for name in self._overrides.vehicles}
@@ -50,7 +65,7 @@ class Monitor:
     def state(self, now: float, epoch: float = 0.0) -> PlantState:
         if epoch != self._epoch:
             self._epoch, self._clock = epoch, self._shop.clock.at_epoch(epoch)
-            self._machines.clock = self._clock
+            self._machines.clock = self.ledger.feeds.clock = self._clock
         alarms = self.calls.alarms(now, self._clock)
         overrides, ledger, self.has_news = self._overrides, self.ledger, False
         return PlantState(
@@ -104,28 +119,44 @@ class Monitor:
             self._journal.write("recovered", vehicle, None)
         elif report.action > before.action and report.node in self._shop.lane_map.nodes:
             self.ledger.put_down(before.load, report.node, now)
-        self.ledger.picked(report.load, vehicle)
+        if (job := self.ledger.view(report.load)) and job.machine and self._machines.report_of(job.machine).by_hand:
+            self.hand_work.end(job.machine, "aborted", now)  # It was started just as the vehicle came for it.
+        self.ledger.picked(report.load, vehicle, now)
 
     def on_machine_report(self, machine: str, report: MachineReport, now: float) -> None:
-        self.has_news |= self._machines.on_report(machine, report, now)
+        before = self._machines.report_of(machine)
+        if machine in self._manual:  # A sensor can tell only that it is down.
+            self.hand_work.set_down(machine, report.down, now)
+        elif report.by_hand:
+            self.hand_work.on_reading(machine, report, now)
+        else:
+            self._machines.on_report(machine, report, now)
+        self.has_news |= self._machines.report_of(machine) is not before
 
-    def on_event_text(self, text: str, now: float) -> EventResult:
+    def on_event_text(self, text: str, now: float, sender: Sender = ON_THE_TOPIC) -> EventResult:
         try:
-            return self.on_event(decode_event(text), now)
+            event = decode_event(text)
         except InputError as error:
-            return EventResult(salvage_id(text), False, str(error))
+            answer = EventResult(salvage_id(text), False, str(error))
+            self.ledger.feeds.event(text, None, sender, answer, now)
+            return answer
+        return self.on_event(event, now, sender)
 
-    def on_event(self, event: Event, now: float) -> EventResult:
+    def on_event(self, event: Event, now: float, sender: Sender = ON_THE_TOPIC) -> EventResult:
         """A repeated event gets its first answer again, and has no second effect."""
         text, answer, self.has_news = encode_event(event), self._answers.get(event.id), True
         checksum = zlib.crc32(text.encode())
-        if answer and answer.checksum != checksum and not answer.refusal:
-            return EventResult(event.id, False, "id: another event was accepted under this id")
-        if not answer or answer.checksum != checksum:
+        is_new = not answer or answer.checksum != checksum
+        if answer and is_new and not answer.refusal:
+            answer = _Answer(checksum, ID_TAKEN)
+        elif not answer or is_new:
             answer = _Answer(checksum, self._refusal_after_trying(event, now))
             self._journal.remember("answer", self._answers, event.id, answer, limits.REMEMBERED_IDS)
         acted_out = self._settings.simulated and event.touches_plant and not answer.refusal
-        return EventResult(event.id, not answer.refusal, answer.refusal, text if acted_out else "")
+        result = EventResult(event.id, not answer.refusal, answer.refusal, text if acted_out else "")
+        if is_new:
+            self.ledger.feeds.event(text, event.type, sender, result, now)
+        return result
 
     def has_accepted(self, event_id: str) -> bool:
         return event_id in self._answers and not self._answers[event_id].refusal
@@ -137,7 +168,7 @@ class Monitor:
             if event.job:
                 self.ledger.add(event.job, now)
             elif event.type == "job_cancelled":
-                self.ledger.cancel(event.subject)
+                self.ledger.cancel(event.subject, now)
             elif event.type == "job_cleared":
                 self.ledger.clear(event.subject)
             elif event.type == "job_changed":
@@ -146,7 +177,11 @@ class Monitor:
                 self.calls.add(event.subject, now, event.changes.get("stock"), event.changes.get("deadline"))
             elif event.type == "job_recovered":
                 self._recover(event.subject, event.node, now)
+            elif event.is_hand_work:
+                self.hand_work.on_event(event, event.machine in self._overrides.machines_out, now)
             else:
+                if event.type == "machine_down" and event.subject in self._manual:
+                    self.hand_work.end(event.subject, "aborted", now)
                 self._overrides.apply(event, now)
                 self._follow_membership(event.subject)
         except InputError as error:
@@ -163,7 +198,7 @@ class Monitor:
                 raise InputError(f"{vehicle} is still at work with {job}; pause it first", ("job",))
             self._recovered_from[vehicle] = job
             self._journal.write("recovered", vehicle, job)
-        self.ledger.put_down(job, node, now)
+        self.ledger.put_down(job, node, now, by_hand=True)
 
     def _follow_membership(self, name: str) -> None:
         if name in self._overrides.vehicles and name not in self.vehicles:

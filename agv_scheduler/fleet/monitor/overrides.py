@@ -1,5 +1,6 @@
 """What operators have decided about machines, vehicles and lanes."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from agv_scheduler.formats.journal import Journal
@@ -25,8 +26,8 @@ class Membership:
 
 
 class Overrides:
-    def __init__(self, site: Site, journal: Journal, simulated: bool) -> None:
-        self._site, self._journal, self._simulated = site, journal, simulated
+    def __init__(self, site: Site, journal: Journal, simulated: bool, manual: Collection[str] = ()) -> None:
+        self._site, self._journal, self._simulated, self._manual = site, journal, simulated, manual
         members = {name: Membership(vehicle.start) for name, vehicle in site.shop.vehicles.items()}
         members |= journal.read("membership", Membership)
         self.vehicles = {name: self._as_listed(name, member) for name, member in members.items() if not member.removed}
@@ -36,7 +37,8 @@ class Overrides:
         self.closed_lanes = {lane for ends in closed for lane in site.shop.lane_map.lanes_between(*ends)}
 
     def apply(self, event: Event, now: float) -> None:
-        if event.is_physical and self._simulated:
+        is_manual = event.type.startswith("machine_") and event.subject in self._manual
+        if event.is_physical and self._simulated and not is_manual:
             return
         if event.lane:
             closed, lanes = event.type == "lane_closed", set(self._site.shop.lane_map.lanes_between(*event.lane))
