@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from agv_scheduler.cli import options
+from agv_scheduler.model import limits
 from agv_scheduler.model.calendars import Calendar, WorkingHours
 from agv_scheduler.model.clock import SECONDS_PER_DAY
 from agv_scheduler.model.events import Event
@@ -27,10 +28,19 @@ MOST_LISTED = 12
 @click.argument("file", type=options.FILE)
 @click.option("--events", type=options.FILE, help="Check this events file against the shop too.")
 @options.orders
+@click.option("--mapping", type=options.FILE, help="A mapping file for the sheet, in place of the shop's.")
 @click.option("--picture", type=options.FILE, help="Draw the map with its trouble spots: a .png, .svg or .pdf file.")
 @options.level
 @options.graph
-def check(file: Path, events: Path | None, orders: Path | None, picture: Path | None, level: str, graph: str) -> None:
+def check(
+    file: Path,
+    events: Path | None,
+    orders: Path | None,
+    mapping: Path | None,
+    picture: Path | None,
+    level: str,
+    graph: str,
+) -> None:
     """Validate a shop, map, order, call, events or benchmark file, and say what it holds."""
     from agv_scheduler.cli.files import load_map, load_script, load_site, printable, require_chart, tell_notes
     from agv_scheduler.formats.benchmark import parse_benchmark
@@ -43,11 +53,13 @@ def check(file: Path, events: Path | None, orders: Path | None, picture: Path | 
     name: str = kind
     if ((events or orders) and kind != "shop") or (picture and kind not in ("shop", "map")):
         raise click.UsageError("--events and --orders go with a shop file, and --picture with a shop or a map.")
+    if mapping and kind not in ("shop", "sheet"):
+        raise click.UsageError("--mapping goes with a sheet or a shop file.")
     require_chart(picture, file)
     if kind == "map":
         lines = _describe_map(load_map(file, level, graph), None, picture)
     elif kind == "sheet":
-        name, lines = _describe_sheet(file)
+        name, lines = _describe_sheet(file, mapping)
     elif kind == "events":
         lines = [_describe_script(parse_script(document, None))]
     elif kind == "benchmark":
@@ -59,8 +71,9 @@ def check(file: Path, events: Path | None, orders: Path | None, picture: Path | 
             lines.append(f"set-up times on {_counts((set_ups, 'machine'))}")
         tell_notes(document.notes if isinstance(document, TextInstance) else ())
     else:
-        site = load_site(document, ShopExtras(str(orders or "")))
-        lines = _describe_shop(site) + _describe_map(site.shop.lane_map, site, picture)
+        reading: list[str] = []
+        site = load_site(document, ShopExtras(str(orders or ""), mapping=str(mapping or "")), reading.extend)
+        lines = _describe_shop(site) + _describe_map(site.shop.lane_map, site, picture) + reading
         lines += [_describe_script(load_script(events, site))] if events else []
     click.echo("\n  ".join(map(printable, [f"{file}: a valid {name} file", *lines])))
 
@@ -78,7 +91,7 @@ def _describe_shop(site: "Site") -> list[str]:
     plain = sum(not job.operations for job in shop.jobs)
     return [
         _counts(*zip(sizes, ("machine", "vehicle", "charger", "parking place"), strict=True)),
-        f"{_counts((len(shop.jobs), 'job'), (len(operations), 'operation'))}, at least {work:g} s of processing",
+        f"{_counts((len(shop.jobs), 'job'), (len(operations), 'operation'))}, at least {work:.10g} s of processing",
         *([f"{_counts((plain, 'plain transport'))} among the jobs"] if plain else []),
         *([f"{_counts((len(shop.delivery.stations), 'station'))} calling for material"] if shop.delivery else []),
         *_describe_plant(shop),
@@ -164,22 +177,29 @@ def _describe_map(lane_map: LaneMap, site: "Site | None", picture: Path | None) 
     ]
 
 
-def _describe_sheet(path: Path) -> tuple[str, list[str]]:
+def _describe_sheet(path: Path, mapping: Path | None) -> tuple[str, list[str]]:
     from agv_scheduler.cli.files import tell_notes
-    from agv_scheduler.formats import order_sheets
+    from agv_scheduler.formats.order_sheets import SheetFile
+    from agv_scheduler.formats.sheets.mapping import read_mapping
 
-    if (kind := order_sheets.sheet_kind(path)) != "orders":
-        calls, notes = order_sheets.read_calls(path) if kind == "calls" else order_sheets.read_station_calls(path, None)
+    sheet = SheetFile(path, read_mapping(mapping))
+    if (kind := sheet.kind) != "orders":
+        calls, notes = sheet.calls() if kind == "calls" else sheet.station_calls(None)
         tell_notes(notes)
-        return "call", [_counts((len(calls), "call"))]
-    jobs, notes = order_sheets.read_orders(path, None)
-    tell_notes(notes)
-    operations = [choices for job in jobs for choices in job.operations]
+        return "call", [_counts((len(calls), "call")), *sheet.reading]
+    orders = sheet.orders(None)
+    tell_notes(orders.notes)
+    jobs, operations = orders.jobs, [choices for job in orders.jobs for choices in job.operations]
     machines, work = sorted({name for own in operations for name in own}), sum(min(own.values()) for own in operations)
     sizes = _counts((len(jobs), "job"), (len(operations), "operation"))
-    lines = [f"{sizes}, at least {work:g} s of processing", f"machines: {', '.join(machines) or 'none'}"]
-    plain = sum(not job.operations for job in jobs)
-    return "order", lines + [f"{_counts((plain, 'plain transport'))} among the jobs"] * bool(plain)
+    lines = [f"{sizes}, at least {work:.10g} s of processing", f"machines: {', '.join(machines) or 'none'}"]
+    if plain := sum(not job.operations for job in jobs):
+        lines.append(f"{_counts((plain, 'plain transport'))} among the jobs")
+    if len(jobs) > limits.OPEN_JOBS or len(operations) > limits.OPEN_OPERATIONS:
+        lines.append(
+            f"warning: a fleet holds at most {limits.OPEN_JOBS:,} jobs and {limits.OPEN_OPERATIONS:,} operations"
+        )
+    return "order", lines + orders.reading
 
 
 def _describe_script(script: list[Event]) -> str:

@@ -1,7 +1,7 @@
 """Finds, reads and writes the files that commands name."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import click
@@ -59,8 +59,10 @@ def load_offline(
     return problem, site
 
 
-def load_site(document: Document, extras: ShopExtras | None = None) -> Site:
-    shop = parse_shop(document, extras)
+def load_site(
+    document: Document, extras: ShopExtras | None = None, tell: Callable[[list[str]], None] | None = None
+) -> Site:
+    shop = parse_shop(document, extras, tell)
     tell_notes(shop.notes)
     with document.blamed():
         site = Site(shop)

@@ -11,7 +11,7 @@ from typing import Any
 
 from agv_scheduler.formats.document import Document, parse_json, read_document, truth
 from agv_scheduler.formats.machine_keys import parse_moment
-from agv_scheduler.formats.order_sheets import StationCall, read_station_calls
+from agv_scheduler.formats.order_sheets import SheetFile, StationCall
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.formats.shop_file import job_data, parse_job
 from agv_scheduler.model import limits
@@ -30,7 +30,7 @@ def read_script(shop: Shop, events: Path | None, calls: Path | None = None) -> l
         raise InputError("the shop has no `delivery` section for these calls", origin=str(calls))
     if calls and shop.delivery:
         with Document(calls, None).blamed():
-            events_of_calls = call_events(read_station_calls(calls, shop.delivery.stations)[0])
+            events_of_calls = call_events(SheetFile(calls).station_calls(shop.delivery.stations, shop.clock.start)[0])
             script += [_timed(event, shop.clock, (event.subject,)) for event in events_of_calls]
     return sorted(script, key=lambda event: event.at)
 

@@ -1,41 +1,26 @@
 """Orders and material calls from sheets, and schedules into one."""
 
+import datetime
 import math
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agv_scheduler.formats.sheet import Row, Sheet, match_name, read_sheet, write_csv
-from agv_scheduler.model import limits
-from agv_scheduler.model.access import Access
+from agv_scheduler.formats.sheet import find_table, write_csv
+from agv_scheduler.formats.sheets.headings import CALL_COLUMNS, ORDER_COLUMNS, STATION_CALL_COLUMNS, Vocabulary
+from agv_scheduler.formats.sheets.mapping import SheetMapping
+from agv_scheduler.formats.sheets.orders import TOTAL_WORDS, Orders, missing_for_operations, read_order_grids
+from agv_scheduler.formats.sheets.rows import Row, match_name
+from agv_scheduler.formats.sheets.tables import find_header, read_grids
 from agv_scheduler.model.clock import Clock, Moment
 from agv_scheduler.model.delivery import Call
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.model.shop import Job
 
-ORDER_COLUMNS = {
-    "job": ("job id", "order", "order id", "id"),
-    "operation": ("op", "step", "index", "operation index"),
-    "machine": (),
-    "time": ("duration", "seconds", "processing time"),
-    "release": ("release time", "release date"),
-    "due": ("due time", "due date"),
-    "priority": (),
-    "family": (),
-    "from": (),
-    "to": (),
-    "models": (),
-}
-ORDER_NAMES = ("job", "machine", "family", "from", "to", "models")  # the columns that hold text
-CALL_COLUMNS = {"id": (), "x": (), "y": (), "call_time": (), "stock": (), "deadline": ()}
-STATION_CALL_COLUMNS = {"station": (), "call_time": ("at",), "stock": (), "deadline": ()}
 SCHEDULE_COLUMNS = ("kind", "job", "index", "resource", "from", "to", "start", "end")
-DAY_NUMBERS = 43_831, 55_153  # the years 2020 to 2050, as spreadsheets count days
 MOST_CALLS = 2000
-TOTAL_WORDS = ("total", "totals", "sum", "grand total", "summe", "gesamt")
 
 
 class PlacedCall(NamedTuple):
@@ -52,75 +37,100 @@ class StationCall(NamedTuple):
     deadline: Moment | None
 
 
-def read_orders(path: Path, machines: Collection[str] | None) -> tuple[list[Job], list[str]]:
-    """A row is an operation, or without a machine a plain transport. Also return notes.
+class SheetFile:
+    """It is read once, here. `reading` says how each column was understood, once the calls or orders were asked for.
 
-    Rows of one job with the same `operation` number are alternatives.
+    A `start` is the wall-clock time at which the run begins, for cells that hold a time of day.
     """
-    sheet = _order_sheet(path)
-    grouped: dict[str, list[Row]] = {}
-    for row in sheet.rows:
-        rows = grouped.setdefault(row.text("job").casefold(), [])
-        if rows and rows[0].text("job") != row.text("job"):
-            raise row.error(
-                "job", f"{row.text('job')!r} and {rows[0].text('job')!r} may be one job or two; spell it one way"
+
+    def __init__(self, path: Path, mapping: SheetMapping | None = None) -> None:
+        self.path, self._mapping, self.reading = path, mapping or SheetMapping(), list[str]()
+        every_heading = Vocabulary({**CALL_COLUMNS, **STATION_CALL_COLUMNS, **ORDER_COLUMNS}, self._mapping.columns)
+        self._grids = read_grids(path, every_heading)
+
+    @property
+    def kind(self) -> str:
+        """`orders`, `calls` or `station calls`, by the columns."""
+        orders, calls = Vocabulary(ORDER_COLUMNS, self._mapping.columns), Vocabulary({"station": (), "x": ()})
+        if any(set(missing_for_operations(find_header(grid, orders))) <= {"job"} for grid in self._grids):
+            return "orders"
+        meanings = {meaning for grid in self._grids for meaning in find_header(grid, calls).meanings}
+        return "station calls" if "station" in meanings else "calls" if meanings else "orders"
+
+    def orders(self, machines: Collection[str] | None, start: datetime.datetime | None = None) -> Orders:
+        """`machines` holds the groups too. Without it, any name is taken."""
+        orders = read_order_grids(self._grids, self._mapping, machines, start)
+        self.reading = orders.reading
+        return orders
+
+    def calls(self) -> tuple[list[PlacedCall], list[str]]:
+        """Dates count from the first call."""
+        rows, notes = self._rows(CALL_COLUMNS, CALL_COLUMNS, "id", None)
+        if len(rows) > MOST_CALLS:
+            raise InputError(f"{len(rows):,} calls are over the limit of {MOST_CALLS:,}", origin=str(self.path))
+        dates = [moment for row in rows if isinstance(moment := row.moment("call_time"), str)]
+        clock, calls = Clock(min(map(Clock(0.0).seconds, dates), default=None)), dict[str, PlacedCall]()
+        if dates:
+            notes.append(f"{self.path}: times are in seconds from the first call, at {min(dates, key=clock.seconds)}")
+
+        def seconds(row: Row, column: str) -> float:
+            if isinstance(moment := row.moment(column), str) != bool(dates):
+                raise row.error(column, "give all call times and deadlines as dates, or all as seconds")
+            return row.number(column) if moment is None else clock.seconds(moment)
+
+        # A program that keeps the whole table as real numbers writes 1.0 for 1.
+        ending = ".0" if all(re.fullmatch(r"\d+\.0", row.text("id")) for row in rows) else ""
+        for row in rows:
+            name = row.text("id").removesuffix(ending)
+            if name in calls:
+                raise row.error("id", f"call {name!r} stands twice")
+            if name.casefold().rstrip(":") in TOTAL_WORDS:
+                raise row.error("id", f"{name!r} looks like a row of totals; remove it, or rename the call")
+            call = Call(seconds(row, "call_time"), row.number("stock"), seconds(row, "deadline"))
+            if call.deadline < call.time:
+                raise row.error("deadline", f"{call.deadline:g} is before the call, at {call.time:g}")
+            calls[name] = PlacedCall(name, row.number("x", -math.inf), row.number("y", -math.inf), call)
+        return list(calls.values()), notes
+
+    def station_calls(
+        self, stations: Collection[str] | None, start: datetime.datetime | None = None
+    ) -> tuple[list[StationCall], list[str]]:
+        rows, notes = self._rows(STATION_CALL_COLUMNS, ("station",), "station", start)
+        return [
+            StationCall(
+                match_name(row, "station", stations),
+                row.moment("call_time") or 0.0,
+                row.optional("stock"),
+                row.moment("deadline"),
             )
-        if len(rows) >= limits.OPERATIONS_PER_JOB * 10 or len(grouped) > limits.OPEN_JOBS:
-            raise row.error(
-                "job", f"the limit is {limits.OPEN_JOBS:,} jobs of {limits.OPERATIONS_PER_JOB:,} operations"
-            )
-        rows.append(row)
-    return [_job(rows, machines) for rows in grouped.values()], sheet.notes + _day_numbers(sheet, "release", "due")
+            for row in rows
+        ], notes
+
+    def _rows(
+        self, columns: Any, required: Collection[str], name: str, start: datetime.datetime | None
+    ) -> tuple[list[Row], list[str]]:
+        table = find_table(self._grids, columns, required)
+        rows = table.rows((name,), start)
+        self.reading = [f"columns of {table.origin}", *(f"  {line}" for line in table.described())]
+        return rows, table.notes
+
+
+def read_orders(path: Path, machines: Collection[str] | None) -> tuple[list[Job], list[str]]:
+    """A row is an operation, or without a machine a plain transport. Also return notes."""
+    orders = SheetFile(path).orders(machines)
+    return orders.jobs, orders.notes
 
 
 def read_calls(path: Path) -> tuple[list[PlacedCall], list[str]]:
-    """Dates count from the first call."""
-    sheet, calls = read_sheet(path, CALL_COLUMNS, CALL_COLUMNS, ("id",)), dict[str, PlacedCall]()
-    if len(sheet.rows) > MOST_CALLS:
-        raise InputError(f"{len(sheet.rows):,} calls are over the limit of {MOST_CALLS:,}", origin=str(path))
-    dates = [moment for row in sheet.rows if isinstance(moment := row.moment("call_time"), str)]
-    clock = Clock(min(map(Clock(0.0).seconds, dates), default=None))
-    notes = [f"{path}: times are in seconds from the first call, at {min(dates, key=clock.seconds)}"] if dates else []
-
-    def seconds(row: Row, column: str) -> float:
-        if isinstance(moment := row.moment(column), str) != bool(dates):
-            raise row.error(column, "give all call times and deadlines as dates, or all as seconds")
-        return row.number(column) if moment is None else clock.seconds(moment)
-
-    for row in sheet.rows:
-        name, call = row.text("id"), Call(seconds(row, "call_time"), row.number("stock"), seconds(row, "deadline"))
-        if name in calls:
-            raise row.error("id", f"call {name!r} stands twice")
-        if name.casefold().rstrip(":") in TOTAL_WORDS:
-            raise row.error("id", f"{name!r} looks like a row of totals; remove it, or rename the call")
-        if call.deadline < call.time:
-            raise row.error("deadline", f"{call.deadline:g} is before the call, at {call.time:g}")
-        calls[name] = PlacedCall(name, row.number("x", -math.inf), row.number("y", -math.inf), call)
-    return list(calls.values()), sheet.notes + notes
+    return SheetFile(path).calls()
 
 
 def read_station_calls(path: Path, stations: Collection[str] | None) -> tuple[list[StationCall], list[str]]:
-    sheet = read_sheet(path, STATION_CALL_COLUMNS, ("station",), ("station",))
-    return [
-        StationCall(
-            match_name(row, "station", stations),
-            row.moment("call_time") or 0.0,
-            row.optional("stock"),
-            row.moment("deadline"),
-        )
-        for row in sheet.rows
-    ], sheet.notes + _day_numbers(sheet, "call_time", "deadline")
+    return SheetFile(path).station_calls(stations)
 
 
 def sheet_kind(path: Path) -> str:
-    """`orders`, `calls` or `station calls`, by the columns."""
-    for kind, column in (("station calls", "station"), ("calls", "x")):
-        try:
-            read_sheet(path, {column: (), "machine": ()}, (column,), ())
-        except InputError:
-            continue
-        return kind
-    return "orders"
+    return SheetFile(path).kind
 
 
 def write_schedule_csv(schedule: Schedule, path: Path, clock: Clock | None = None) -> None:
@@ -140,70 +150,3 @@ def write_schedule_csv(schedule: Schedule, path: Path, clock: Clock | None = Non
     header = [*SCHEDULE_COLUMNS, "family", "pause", "start_date", "end_date"]
     used = [place for place, name in enumerate(header) if name in SCHEDULE_COLUMNS or any(row[place] for row in rows)]
     write_csv(path, [header[place] for place in used], ([row[place] for place in used] for row in rows))
-
-
-def _day_numbers(sheet: Sheet, *columns: str) -> list[str]:
-    """Notes on columns that may be dates which have lost their format."""
-    notes = []
-    for column in columns:
-        given = [(row, time) for row in sheet.rows if isinstance(time := row.moment(column), float)]
-        if given and all(DAY_NUMBERS[0] < time / row.scales[column] < DAY_NUMBERS[1] for row, time in given):
-            doubt = "was read as a time from the start, but looks like a spreadsheet's number for a day"
-            notes.append(f"{given[0][0].origin}: {column} {doubt}; if it is, format the column as dates")
-    return notes
-
-
-def _order_sheet(path: Path) -> Sheet:
-    try:
-        return read_sheet(path, ORDER_COLUMNS, ("job", "machine", "time"), ORDER_NAMES)
-    except InputError:
-        with suppress(InputError):
-            sheet = read_sheet(path, ORDER_COLUMNS, ("job", "from", "to"), ORDER_NAMES)
-            # With any such column, it is more likely a sheet of operations that lacks a heading.
-            if not any({"machine", "time", "operation"} & row.scales.keys() for row in sheet.rows):
-                return sheet
-        raise
-
-
-def _job_values(rows: list[Row]) -> dict[str, Any]:
-    """What holds for the whole job may stand in any of its rows."""
-    values: dict[str, Any] = {}
-    for row in rows:
-        own: dict[str, Any] = {key: row.moment(key) for key in ("release", "due")}
-        own["priority"] = row.optional("priority", 1e-9)
-        own |= {key: row.text(key) for key in ORDER_NAMES[2:] if row.cells.get(key, "") != ""}
-        for key, value in own.items():
-            if value is not None and values.setdefault(key, value) != value:
-                here, earlier = (each if isinstance(each, str) else f"{each:g}" for each in (value, values[key]))
-                raise row.error(key, f"is {here} here, but {earlier} in an earlier row of this job")
-    return values
-
-
-def _job(rows: list[Row], machines: Collection[str] | None) -> Job:
-    values, operations = _job_values(rows), dict[float, dict[str, float]]()
-    is_plain = values.keys() & {"from", "to"} and all(rows[0].cells.get(key, "") == "" for key in ("machine", "time"))
-    if is_plain and len(rows) > 1:
-        raise rows[1].error("job", "its first row has no machine, so it is a plain transport, which takes one row")
-    if not is_plain and "machine" not in rows[0].scales:
-        raise rows[0].error("to", "is empty")
-    for count, row in enumerate(() if is_plain else rows):
-        choices = operations.setdefault(row.number("operation") if "operation" in row.scales else count, {})
-        if (machine := match_name(row, "machine", machines)) in choices:
-            raise row.error("machine", f"{machine!r} stands twice for this operation")
-        choices[machine] = row.number("time")
-    times: dict[str, Any] = {key: values[key] for key in ("release", "due", "priority") if key in values}
-    job = Job(
-        rows[0].text("job"),
-        tuple(operations[number] for number in sorted(operations)),
-        origin=values.get("from", ""),
-        target=values.get("to", ""),
-        family=values.get("family", ""),
-        access=Access(tuple(filter(None, map(str.strip, re.split("[,;|]", values.get("models", "")))))),
-        **{f"{key}_date" if isinstance(value, str) else key: value for key, value in times.items()},
-    )
-    try:
-        job.check_against({name for choices in job.operations for name in choices}, ())
-        job.check_times(0.0, ())
-    except InputError as error:
-        raise InputError(error.cause, error.path, rows[0].origin) from None
-    return job

@@ -1,5 +1,6 @@
 """Shop files."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -10,15 +11,19 @@ from agv_scheduler.formats.maps.collector import Choice
 from agv_scheduler.formats.maps.files import is_foreign, open_map, parse_access, parse_map
 from agv_scheduler.formats.maps.own_layout import with_own_layouts
 from agv_scheduler.formats.maps.restrictions import dock_closed_to_loads
-from agv_scheduler.formats.order_sheets import read_orders
+from agv_scheduler.formats.order_sheets import SheetFile
 from agv_scheduler.formats.schema import conform
+from agv_scheduler.formats.sheets.mapping import read_mapping
+from agv_scheduler.formats.sheets.orders import Orders
 from agv_scheduler.model import limits
 from agv_scheduler.model.access import DEFAULT_MODEL, Access
+from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.costs import Costs, MachineCosts, Weights
 from agv_scheduler.model.delivery import Delivery, DeliveryRules
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.links import Broker, Link
+from agv_scheduler.model.machines import MachineRules
 from agv_scheduler.model.shop import SECONDS_PER_HOUR, Battery, Job, Shop, Vehicle, VehicleModel
 from agv_scheduler.model.vehicles import Rectangle
 
@@ -29,13 +34,17 @@ Record = TypeVar("Record")
 
 
 class ShopExtras(NamedTuple):
-    """What the command line adds to a shop file: a sheet of orders, and weights such as `time=1,energy=2`."""
+    """What the command line adds to a shop file: a sheet of orders, weights as in `time=1,energy=2`, a mapping."""
 
     orders: str = ""
     weights: str = ""
+    mapping: str = ""
 
 
-def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
+def parse_shop(
+    document: Document, extras: ShopExtras | None = None, tell: Callable[[list[str]], None] | None = None
+) -> Shop:
+    """`tell` hears how the columns of each sheet were read."""
     data, extras = document.data, extras or ShopExtras()
     weights = parse_weights(extras.weights) if extras.weights else None
     with document.blamed():
@@ -45,20 +54,21 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
         choice = Choice(str(data.get("map_level", "")), str(data.get("map_graph", "")), _model_names(data))
         lane_map = parse_map(map_document := open_map(_file(document, "map")), choice)
         model, machines = next(iter(models.values())), data.get("machines") or {}
-        rules = parse_machine_rules(data)
+        rules, clock = parse_machine_rules(data), parse_clock(data)
         jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())]
         notes = [f"{data['map']}: {note}" for note in lane_map.notes]
         sheet_of: dict[int, str] = {}  # by the job's number
-        for sheet in filter(None, [str(_file(document, "orders")) if "orders" in data else "", extras.orders]):
-            more, remarks = read_orders(
-                Path(sheet), [*machines, *{own.group: None for own in rules.values() if own.group}]
-            )
-            if twice := {job.id for job in jobs} & {job.id for job in more}:
-                raise InputError(f"there already is a job {min(twice)!r}", ("job",), str(sheet))
-            sheet_of |= dict.fromkeys(range(len(jobs), len(jobs) + len(more)), sheet)
-            jobs, notes = jobs + more, notes + remarks
+        for sheet, more in _read_sheets(document, extras, rules, clock):
+            if twice := {job.id for job in jobs} & {job.id for job in more.jobs}:
+                raise InputError(f"there already is a job {min(twice)!r}", ("job",), sheet)
+            sheet_of |= dict.fromkeys(range(len(jobs), len(jobs) + len(more.jobs)), sheet)
+            jobs, notes = jobs + more.jobs, notes + more.notes
+            if len(jobs) > limits.OPEN_JOBS:
+                raise InputError(f"{len(jobs):,} jobs are over the limit of {limits.OPEN_JOBS:,}", origin=sheet)
+            if tell:
+                tell(more.reading)
         link, has_batteries = _link(Link(), data), any(each.battery for each in models.values())
-        chargers = _chargers(data.get("chargers", lane_map.chargers if has_batteries else ()) or ())
+        chargers = _chargers(data.get("chargers", lane_map.chargers if has_batteries else ()) or (), lane_map)
         docks = {_node(lane_map, node): own for node, own in (data.get("docks") or {}).items()}
         shop = Shop(
             lane_map=lane_map,
@@ -66,7 +76,7 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
             sink=None if data.get("sink") is None else _node(lane_map, data["sink"]),
             machines={name: _node(lane_map, machine["node"]) for name, machine in machines.items()},
             chargers=tuple(node for node, _ in chargers),
-            parking=tuple(map(str, data.get("parking", lane_map.parking) or ())),
+            parking=tuple(_node(lane_map, node) for node in data.get("parking", lane_map.parking) or ()),
             vehicle_model=model,
             vehicles={name: _vehicle(own, lane_map, link) for name, own in data["vehicles"].items()},
             jobs=(),
@@ -77,7 +87,7 @@ def parse_shop(document: Document, extras: ShopExtras | None = None) -> Shop:
             default_link=link,
             broker=_broker(data.get("broker", {}), document.path.parent),
             notes=tuple(notes),
-            clock=parse_clock(data),
+            clock=clock,
             machine_rules=rules,
             places={node: int(own["places"]) for node, own in docks.items()},
             stores=tuple(_node(lane_map, node) for node in data.get("stores") or ()),
@@ -118,6 +128,24 @@ def parse_weights(text: str) -> Weights:
         except ValueError:
             raise InputError(f"expected a number, as in time=1,energy=2; found {value!r}", ("weights", key)) from None
     return Weights(**weights)
+
+
+def _read_sheets(
+    document: Document, extras: ShopExtras, rules: Mapping[str, MachineRules], clock: Clock
+) -> list[tuple[str, Orders]]:
+    own, own_mapping = (
+        str(_file(document, key)) if key in document.data else "" for key in ("orders", "order_mapping")
+    )
+    mapping = read_mapping(Path(name) if (name := extras.mapping or own_mapping) else None)
+    names = dict.fromkeys([*rules, *(each.group for each in rules.values() if each.group)])
+    sheets = [
+        (sheet, SheetFile(Path(sheet), mapping).orders(names, clock.start)) for sheet in (own, extras.orders) if sheet
+    ]
+    twice = [name for name, each in rules.items() if each.set_up]
+    for sheet, orders in sheets:
+        if twice and {"setup", "family"} <= orders.columns:
+            orders.notes.append(f"{sheet}: its set-up times come on top of the `setup` of {', '.join(twice):.200}")
+    return sheets
 
 
 def _model_names(data: Any) -> tuple[str, ...]:
@@ -161,8 +189,9 @@ def _numbers(data: Any) -> dict[str, float]:
     return {key: float(value) for key, value in data.items() if isinstance(value, int | float)}
 
 
-def _chargers(data: Any) -> list[tuple[str, Access]]:
-    return [(str(own["node"]), parse_access(own)) if isinstance(own, dict) else (str(own), Access()) for own in data]
+def _chargers(data: Any, lane_map: LaneMap) -> list[tuple[str, Access]]:
+    chargers = (own if isinstance(own, dict) else {"node": own} for own in data)
+    return [(_node(lane_map, own["node"]), parse_access(own)) for own in chargers]
 
 
 def _vehicle(data: Any, lane_map: LaneMap, link: Link) -> Vehicle:

@@ -80,6 +80,11 @@ class Clock:
         """What the wall clock shows."""
         return self._local(self._origin + seconds)
 
+    @property
+    def start(self) -> datetime | None:
+        """What the wall clock shows when the run begins, if it has a date."""
+        return None if self.origin is None else self.local_time(0)
+
     def iso(self, seconds: float) -> str | None:
         """With its offset, for other programs. None if the run has no date."""
         if self.origin is None:

@@ -160,9 +160,10 @@ def test_a_workbook_of_plain_transports_with_date_cells(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
-        ("A,M1,5,01/02/2027,", "o.csv:2: due: expected seconds, or a date as in 2027-01-11 06:00"),
+        ("A,M1,5,01/02/2027,", "o.csv:2: due: 01/02/2027 may have its day or its month first"),
+        ("A,M1,5,soon,", "o.csv:2: due: expected seconds, or a date as in 2027-01-11 06:00"),
         ("A,M1,5,2027-03-28 02:30,", "o.csv: A.due: 2027-03-28 02:30:00 does not exist"),
-        ("A,M1,5,2027-03-29,\nA,M2,5,2027-03-30,", "o.csv:3: due: is 2027-03-30 00:00:00 here, but 2027-03-29"),
+        ("A,M1,5,2027-03-29,\nA,M2,5,2027-03-30,", "o.csv:3: due: is 2027-03-30 23:59:59 here, but 2027-03-29"),
         ("A,M1,5,,m9", "o.csv: A.to: unknown node 'm9'"),
         ("A,,,,", "o.csv:2: machine: is empty"),
         ("A,,,,out\nA,M1,5,,", "o.csv:3: job: its first row has no machine"),

@@ -77,7 +77,7 @@ def test_numbers_are_read_as_they_were_meant(content, time, tmp_path):
     [
         ("job;machine;time\nA;M2;1,500", r"o.csv:2: time: 1,500 may mean 1500 or 1.5"),
         ("job,machine,time\nA,M2,1,5", "o.csv:2: has more cells than the header"),
-        ("job,machine,time\nA,M2,1:30", "expected a number, found '1:30'"),
+        ("job,machine,time\nA,M2,1:30", "time: 1:30 may be hours or minutes; write 1:30:00 or 0:01:30"),
         ("job,machine,time\nA,M2,-1", "must be from 0"),
         ("job,machine,time\nA,M2,nan", "expected a number"),
         ("job,machine,time\n\nA,M3,5", "o.csv:3: machine: unknown machine 'M3'"),
@@ -85,7 +85,7 @@ def test_numbers_are_read_as_they_were_meant(content, time, tmp_path):
         ("job,machine,time\nA,M2,5\na,M2,5", "may be one job or two"),
         ("job,machine,time,due\nA,M2,5,7\nA,M2,5,9", "is 9 here, but 7"),
         ("job,machine,time,duration\nA,M2,5,5", "two columns mean 'time'"),
-        ("job,machine,time (days)\nA,M2,5", "unknown unit 'days'"),
+        ("job,machine,time (weeks)\nA,M2,5", "unknown unit 'weeks'; give s, min, h or days"),
         ("job,machine\nA,M2", "time not found"),
         ("", "has no header row"),
         ("job,machine,time\n" + "A,M2,5\n" * 250_000, "over the limit"),
