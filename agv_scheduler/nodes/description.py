@@ -96,7 +96,7 @@ def describe_fleet(options: FleetOptions, shop: Shop) -> list[NodeDescription]:
     if "vda5050" in interfaces.values():
         own["vda5050"] = {"plant": plant, "state": options.state}
     if options.dashboard != "off":
-        own["dashboard"] = {"address": options.dashboard, "use_sim_time": False}
+        own["dashboard"] = {"address": options.dashboard, "state": options.state, "use_sim_time": False}
     shared: Parameters = {"shop": options.shop, "orders": options.orders, "weights": options.weights}
     shared["use_sim_time"] = simulated
     driver = shared | {"plant": plant, "state": options.state}
