@@ -16,6 +16,7 @@ from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.vehicles.vda5050.broker import Connection
 from agv_scheduler.vehicles.vda5050.messages import INCOMING, parse
+from agv_scheduler.vehicles.vda5050.runaways import keep_clear
 from agv_scheduler.vehicles.vda5050.session import Session
 
 # Wall seconds.
@@ -41,10 +42,14 @@ class Vda5050Node(FleetNode):
         self.listen(String, topics.PLANT_STATE, topics.LATCHED, self._on_state)
         self.every(PERIOD, self._exchange)
         self.every(2.0, self._adopt_added_vehicles)
+        self.every(2.0, self._connection.ask_again)
 
     def alarms(self) -> list[Alarm]:
-        causes = {"broker": self._connection.trouble, "journal": self._failure}
-        return [Alarm("vda5050", code, cause) for code, cause in causes.items() if cause]
+        refused, now = ", ".join(sorted(self._connection.refused.copy())[:3]), time.monotonic()
+        broker = self._connection.trouble or (refused and f"the MQTT broker refuses our subscription to {refused}")
+        alarms = [Alarm("vda5050", "broker", broker), Alarm("vda5050", "journal", self._failure)]
+        alarms += [Alarm(name, "bad_message", session.complaint(now)) for name, session in self._sessions.items()]
+        return [alarm for alarm in alarms if alarm.cause]
 
     def close(self) -> None:
         self._connection.close()
@@ -53,7 +58,9 @@ class Vda5050Node(FleetNode):
         link = self.shop.link_of(name, self._plant)
         if link.interface != "vda5050" or name in self._sessions:
             return
-        session = Session(name, link.vda5050, self.shop.models[model].margin, self.journal)
+        session = Session(name, link.vda5050, self.shop.models[model].margin, self.journal, self.shop, model)
+        if self.shop.lane_map.layout and not link.vda5050.own_layout:
+            self.get_logger().warning(f"{name} is sent nodes that the map's layout lacks, unless own_layout is set")
         if self._by_prefix.setdefault(session.writer.prefix, session) is not session:
             raise InputError(f"another vehicle has the topic {session.writer.prefix}", ("vehicles", name))
         self._sessions[name] = session
@@ -74,11 +81,14 @@ class Vda5050Node(FleetNode):
             topic, payload = connection.inbox.popleft()
             prefix, _, leaf = topic.rpartition("/")
             with self.surviving(topic):
-                self._by_prefix[prefix].receive(leaf, parse(payload), now)
+                self._receive(self._by_prefix[prefix], leaf, payload, now)
+        keep_clear(self._sessions)
         for name, session in self._sessions.items():
             with self.surviving(name):
                 if connection.trouble:
                     session.disconnect(connection.trouble)
+                elif (topic := f"{session.writer.prefix}/state") in connection.refused:
+                    session.disconnect(f"the MQTT broker refuses our subscription to {topic}")
                 else:
                     outgoing += session.step(now)
         try:
@@ -91,6 +101,14 @@ class Vda5050Node(FleetNode):
             connection.publish(topic, text)
         for name, session in self._sessions.items():
             self._report(name, session, now)
+
+    def _receive(self, session: Session, leaf: str, payload: bytes, now: float) -> None:
+        if not payload and leaf in ("connection", "factsheet"):
+            return  # That is how a retained message is deleted.
+        try:
+            session.receive(leaf, parse(payload), now)
+        except InputError as error:
+            session.complain(f"its {leaf} message is malformed: {error.cause}", now)
 
     def _report(self, name: str, session: Session, now: float) -> None:
         """A state may come only every 30 s, so the last one is repeated for as long as the vehicle is online."""

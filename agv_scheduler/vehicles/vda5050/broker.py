@@ -3,6 +3,8 @@
 import os
 import socket
 import ssl
+import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Sequence
@@ -16,6 +18,8 @@ from agv_scheduler.model.links import Broker
 PASSWORD_VARIABLE = "AGV_MQTT_PASSWORD"
 KEEP_ALIVE = 10  # seconds
 MOST_QUEUED = 20_000
+SUBSCRIBE_AGAIN = 5.0  # seconds after a refusal
+FAILURE = 0x80  # and above, in the answer to a subscription
 
 
 def port_of(broker: Broker) -> int:
@@ -36,23 +40,32 @@ def require_broker(broker: Broker) -> None:
 
 
 class Connection:
-    """`trouble` is empty while it is connected."""
+    """`trouble` is empty while it is connected. `refused` holds the topics that the broker will not let it read."""
 
     def __init__(self, broker: Broker, topics: Sequence[str]) -> None:
         self.inbox: deque[tuple[str, bytes]] = deque(maxlen=MOST_QUEUED)
         self._place, self._topics = f"the MQTT broker at {broker.host}:{port_of(broker)}", list(topics)
         self.trouble = f"there is no connection to {self._place} yet"
+        self.refused: dict[str, float] = {}  # with the time at which to ask again
+        self._asked: dict[int, str] = {}
+        self._asking = threading.Lock()  # The answer may come before its number is noted.
         self._client = client = _client(broker)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_connect_fail = self._on_failure
-        client.on_message = lambda _, __, message: self.inbox.append((message.topic, message.payload))
+        client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
         client.reconnect_delay_set(1, 4)
         client.connect_async(broker.host, port_of(broker), KEEP_ALIVE)
         client.loop_start()
 
     def subscribe(self, topic: str) -> None:
         self._topics.append(topic)
-        self._client.subscribe(topic, _quality(topic))
+        self._ask_for(topic)
+
+    def ask_again(self) -> None:
+        """For the topics that were refused some time ago."""
+        for topic, due in self.refused.copy().items():
+            if time.monotonic() >= due:
+                self._ask_for(topic)
 
     def publish(self, topic: str, payload: str) -> None:
         self._client.publish(topic, payload)
@@ -61,10 +74,27 @@ class Connection:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _on_connect(self, client: Any, _: object, __: object, outcome: Any, *___: object) -> None:
+    def _on_connect(self, _: object, __: object, ___: object, outcome: Any, *____: object) -> None:
         self.trouble = "" if outcome == 0 else f"{self._place} refuses us: {outcome}"
         for topic in list(self._topics) if outcome == 0 else ():
-            client.subscribe(topic, _quality(topic))
+            self._ask_for(topic)
+
+    def _ask_for(self, topic: str) -> None:
+        with self._asking:
+            self._asked[self._client.subscribe(topic, _quality(topic))[1]] = topic
+
+    def _on_subscribe(self, _: object, __: object, number: int, outcomes: Any, *___: object) -> None:
+        with self._asking:
+            topic = self._asked.pop(number, "")
+        if topic and any(getattr(outcome, "value", outcome) >= FAILURE for outcome in outcomes):
+            self.refused[topic] = time.monotonic() + SUBSCRIBE_AGAIN
+        else:
+            self.refused.pop(topic, None)
+
+    def _on_message(self, _: object, __: object, message: Any) -> None:
+        """A state or a position that the broker has kept may be of any age."""
+        if not (message.retain and message.topic.endswith(("/state", "/visualization"))):
+            self.inbox.append((message.topic, message.payload))
 
     def _on_disconnect(self, *_: object) -> None:
         self.trouble = self.trouble or f"the connection to {self._place} is lost"

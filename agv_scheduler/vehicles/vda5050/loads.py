@@ -3,7 +3,7 @@
 from typing import Literal
 
 from agv_scheduler.formats.journal import Journal
-from agv_scheduler.vehicles.vda5050.messages import State
+from agv_scheduler.vehicles.vda5050.state import State
 
 Verdict = Literal["done", "not done", "unknown"]
 
@@ -15,8 +15,15 @@ class Loads:
         self._name, self._journal = name, journal
         self._lists_loads = name in journal.read("lists_loads", bool)
         self.aboard: bool | None = None
+        self._was_empty = False
+
+    @property
+    def is_surely_loaded(self) -> bool:
+        """Some vehicles always list something, such as a bin of their own."""
+        return bool(self.aboard and self._was_empty)
 
     def observe(self, state: State) -> None:
+        self._was_empty |= state.loaded is False
         if state.loaded and not self._lists_loads:
             self._lists_loads = True
             self._journal.write("lists_loads", self._name, True)

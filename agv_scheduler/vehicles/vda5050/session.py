@@ -5,289 +5,265 @@ order from where it is. If that is off its released path, the fleet locates it a
 """
 
 import math
-import uuid
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from agv_scheduler.formats.journal import Journal
-from agv_scheduler.model.commands import Action, Step
-from agv_scheduler.model.links import VdaLink
+from agv_scheduler.model.access import DEFAULT_MODEL
+from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.resend import Resend
-from agv_scheduler.model.state import VehicleReport
+from agv_scheduler.model.shop import Shop
+from agv_scheduler.model.state import Pose, VehicleReport
+from agv_scheduler.model.vda_link import VdaLink
 from agv_scheduler.vehicles.progress import Progress
-from agv_scheduler.vehicles.vda5050 import messages
-from agv_scheduler.vehicles.vda5050.loads import Loads
-from agv_scheduler.vehicles.vda5050.messages import ENDED, Data, Position, State, Writer
-from agv_scheduler.vehicles.vda5050.order import Order
+from agv_scheduler.vehicles.vda5050.dispatch import MOST_REPEATS as MOST_REPEATS
+from agv_scheduler.vehicles.vda5050.dispatch import Dispatch
+from agv_scheduler.vehicles.vda5050.factsheet import read_factsheet
+from agv_scheduler.vehicles.vda5050.guides import ON_PATH as ON_PATH
+from agv_scheduler.vehicles.vda5050.guides import FreeGuide, LayoutGuide
+from agv_scheduler.vehicles.vda5050.handling import Handling
+from agv_scheduler.vehicles.vda5050.headers import Stream, read_header
+from agv_scheduler.vehicles.vda5050.instants import Instants, Pause, instant_message
+from agv_scheduler.vehicles.vda5050.messages import Outgoing as Outgoing
+from agv_scheduler.vehicles.vda5050.messages import Writer
+from agv_scheduler.vehicles.vda5050.rejections import MOST_REJECTIONS as MOST_REJECTIONS
+from agv_scheduler.vehicles.vda5050.state import ENDED, Data, Position, State, is_starting_up, read_position, read_state
 
-ON_PATH = 0.4  # metres
-MOST_REPEATS = 3  # of an update that a vehicle ignores, although it is heard from
-MOST_REJECTIONS = 3  # in a row, before they count as a fault
-RETRY_AFTER_FAULT = 15.0  # seconds
+# Seconds.
+SHORT_STOP = 10.0  # for which a protective stop is only a delay
+LINGERING = 10.0  # for which an idle vehicle's unfinished action keeps orders back
+COMPLAINT_TIME = 10.0  # for which a bad message is an alarm
+POSITION_PERIOD = 5.0  # after which a driving vehicle is asked where it is
+
 MOST_INSTANT_STATES = 50
 WORKING_MODES = ("AUTOMATIC", "SEMIAUTOMATIC")
+CONNECTION_STATES = ("ONLINE", "OFFLINE", "CONNECTIONBROKEN", "CONNECTION_BROKEN", "HIBERNATING")
 STARTING_UP = "it is in STARTUP mode"
-
-Outgoing = list[tuple[str, str]]  # topics and payloads
-
-
-@dataclass
-class _Instant:
-    kind: str
-    parameters: Mapping[str, object]
-    id: str = field(default_factory=lambda: uuid.uuid4().hex[:16])
-    resend: Resend = field(default_factory=Resend)
 
 
 class Session:
-    def __init__(self, name: str, link: VdaLink, margin: float, journal: Journal) -> None:
-        self._name, self._link, self._journal = name, link, journal
-        self._deviation = link.deviation or max(0.01, margin / 2)
-        self.progress, self.writer, self._loads = Progress(name, journal), Writer(name, link), Loads(name, journal)
+    """`overrun` says where it drove past its base. It is paused for as long as such a vehicle is `in_its_way`."""
+
+    def __init__(
+        self,
+        name: str,
+        link: VdaLink,
+        margin: float,
+        journal: Journal,
+        shop: Shop | None = None,
+        model: str = DEFAULT_MODEL,
+    ) -> None:
+        self._name, self._link, self._journal, self.model = name, link, journal, shop.models[model] if shop else None
+        self.progress, self.writer = Progress(name, journal), Writer(name, link)
+        guide, self._map_ids, stations = FreeGuide(shop.lane_map if shop else None), {"", link.map_id}, {}
+        if shop and link.own_layout:
+            guide = LayoutGuide(shop.lane_map, model, link.map_id, may_swing=not shop.models[model].rectangle)
+            stations = {node: station for station, node in reversed(list(shop.lane_map.stations.items()))}
+            self._map_ids |= guide.map_ids
+        self._handling = Handling(name, link, self.writer, self.progress, journal)
+        parts = self.writer, self.progress, self._handling
+        self._dispatch = Dispatch(link, link.deviation or max(0.01, margin / 2), guide, stations, parts)
+        self._pause, self._instants = Pause(name, self.writer, journal), Instants(self.writer)
         self.state: State | None = None
         self.position: Position | None = None
-        self._heard = self._sent_at = self._retry_at = -math.inf
-        self._offline = "it has sent no state yet"
-        self._order: Order | None = None
-        self._instant: _Instant | None = None
-        self._resend, self._asking = Resend(), Resend()
-        self._old_errors: tuple[object, ...] = ()
-        self._rejections: list[str] = []
-        self._doubt, self._awaits_pause = "", False
-        self._we_paused = name in journal.read("paused", bool)
+        self.overrun, self.in_its_way = journal.read("overrun", str).get(name, ""), ""
+        self._streams = {"state": Stream(), "visualization": Stream()}
+        self._heard = self._seen = self._complained_at = -math.inf
+        self._offline, self._complaint, self._stopped_since = "it has sent no state yet", "", math.inf
+        self._asking, self._wants_factsheet, self._is_unsure = Resend(), link.factsheet, False
+        self._unfinished: dict[str, float] = {}  # since when an idle vehicle has listed each such action
+        self._awaits_pause = self._was_paused = False
 
     def is_online(self, now: float) -> bool:
         return not self._offline and now - self._heard <= self._link.state_timeout
 
     def report(self, now: float) -> VehicleReport:
-        refusing = len(self._rejections) >= MOST_REJECTIONS and f"it rejects its orders: {self._rejections[-1]}"
-        return replace(self.progress.report, fault=self._trouble(now) or self._doubt or refusing or "")
+        pause, dispatch, instants = self._pause.instants, self._dispatch, self._instants
+        is_stuck = self.state and (self.state.driving if pause.kind == "startPause" else self.state.paused)
+        faults = (
+            self.overrun and f"{self.overrun}. See why, then send vehicle_paused and vehicle_resumed",
+            self._trouble(now) or self._handling.doubt or dispatch.unfit or dispatch.setbacks.fault(now),
+            self.in_its_way and f"it is paused, since {self.in_its_way} has overrun its base into its way",
+            instants.kind != "clearInstantActions" and instants.failure,
+            is_stuck and pause.failure,
+        )
+        fault = next(filter(None, faults), "")
+        return replace(self.progress.report, fault=fault, warning="" if fault else self._warning(now))
+
+    def complaint(self, now: float) -> str:
+        """About a recent message that was malformed, late or repeated."""
+        return self._complaint if now - self._complained_at < COMPLAINT_TIME else ""
+
+    def complain(self, cause: str, now: float) -> None:
+        self._complaint, self._complained_at = cause, now
 
     def disconnect(self, why: str) -> None:
         self._offline = why
 
     def receive(self, topic: str, data: Data, now: float) -> None:
-        if topic == "connection":
-            if (connection := str(data.get("connectionState"))[:40]) != "ONLINE":
-                self.disconnect(f"its connection is {connection}")
-            self._asking = Resend()
-        elif topic == "visualization":
-            self.position = messages.read_position(data) or self.position
-        elif messages.is_starting_up(data):
-            self._heard, self._offline = now, STARTING_UP
-        else:
-            self.state = state = messages.read_state(data)
-            self.position, self._heard, self._offline = state.position, now, ""
-            self._loads.observe(state)
-            self._follow_order(state)
-            self._follow_action(state)
+        """A malformed message changes nothing, and raises an `InputError`."""
+        try:
+            if topic == "connection":
+                self._on_connection(data)
+            elif topic == "factsheet":
+                if self._link.factsheet:
+                    self.writer.factsheet, self._wants_factsheet = read_factsheet(data), False
+            elif topic == "visualization":
+                self._on_visualization(data, now)
+            else:
+                self._on_state(data, now)
+        except InputError as error:
+            self.complain(f"its {topic} message is malformed: {error.cause}", now)
+            self._is_unsure |= topic == "state"
+            raise
 
     def step(self, now: float) -> Outgoing:
-        state, online = self.state, self.is_online(now)
+        state, is_online = self.state, self.is_online(now)
         is_starting = self._offline == STARTING_UP and now - self._heard <= self._link.state_timeout
-        if not is_starting and self._asking.is_due(online, now):
-            return [self._instant_message(_Instant("stateRequest", {}))]
-        if not (state and online):
+        is_unseen = state and state.driving and now - self._seen > POSITION_PERIOD
+        is_informed = is_online and not (self._is_unsure or is_unseen or self._handling.awaits_loads)
+        asked = ["stateRequest"] if not is_starting and self._asking.is_due(is_informed, now) else []
+        if is_online and self._wants_factsheet:
+            self._wants_factsheet, asked = False, [*asked, "factsheetRequest"]
+        outgoing = self._command(state, now) if state and is_online else []
+        return outgoing + [instant_message(self.writer, self.writer.new_id(), kind, {}) for kind in asked]
+
+    def _on_connection(self, data: Data) -> None:
+        """Its header says nothing, since a last will is written when the vehicle connects."""
+        if (connection := data.get("connectionState")) not in CONNECTION_STATES:
+            raise InputError(f"holds no known connectionState, but {connection!a:.40}")
+        if connection != "ONLINE":
+            self.disconnect(f"its connection is {connection}")
+            for stream in self._streams.values():
+                stream.begin_anew()
+        self._asking = Resend()
+
+    def _on_visualization(self, data: Data, now: float) -> None:
+        position = read_position(data)
+        is_newest = self._is_newest("visualization", data, now)
+        if position and is_newest and not read_header(data).time < self._streams["state"].latest.time:
+            self.position, self._seen = position, now
+            self._dispatch.follow_position(self._pose())
+
+    def _on_state(self, data: Data, now: float) -> None:
+        state = None if is_starting_up(data) else read_state(data)
+        if not self._is_newest("state", data, now):
+            return
+        self._heard, self._offline = now, "" if state else STARTING_UP
+        if not state:
+            return
+        self.state, self.position, self._seen = state, state.position, now
+        self._stopped_since = min(now, self._stopped_since) if state.protective_stop else math.inf
+        self._handling.loads.observe(state)
+        if self._dispatch.follow(state, now):
+            self._set_overrun(f"it has driven past its base, to the node {state.last_node[0]:.60}")
+            self._dispatch.horizon = 0
+        self._dispatch.follow_position(self._pose())
+        self._follow_action(state, now)
+
+    def _is_newest(self, topic: str, data: Data, now: float) -> bool:
+        """No order rests on a state that was long under way. A repeat is no sign of life."""
+        verdict = self._streams[topic].judge(data, now)
+        if verdict != "new":
+            self.complain(f"a {topic} message was {verdict}", now)
+        if topic == "state" and verdict != "repeated":
+            self._is_unsure = verdict != "new"
+        return verdict in ("new", "delayed")
+
+    def _command(self, state: State, now: float) -> Outgoing:
+        dispatch, route = self._dispatch, self.progress.route
+        self._follow_operator(bool(route and route.paused), has_route=route is not None)
+        dispatch.watch(state, now)
+        dispatch.follow_position(None)
+        self._follow_action(state, now)
+        self._instants.follow(state, now)
+        is_busy = self._is_busy(state, now)
+        if state.mode not in WORKING_MODES:
+            dispatch.setbacks.clear()
             return []
-        if (instant := self._instant) and not self._is_over(instant, state):
-            is_due = instant.resend.is_due(instant.id in state.instant_actions, now)
-            return [self._instant_message(instant)] if is_due else []
-        self._instant = self._next_instant(state, now)
-        if self._instant:
-            self._instant.resend.sent(now)
-            return [self._instant_message(self._instant)]
-        if self._trouble(now) or state.field_violation or state.paused or self._doubt:
-            return []
-        if self._order and not self._order.is_echoed(state):
-            return self._repeat(self._order, state, now)
-        return self._send_order(state, now) if now >= self._retry_at else []
+        must_pause = bool(self.in_its_way or (route and route.paused))
+        outgoing = self._pause.step(must_pause, state, now) if route or must_pause else []
+        wanted = self._wanted_instant(state, now)
+        outgoing += self._instants.want(wanted, state, now, {"actionId": self._handling.id} if "skip" in wanted else {})
+        is_held = self._trouble(now) or self._handling.doubt or self.overrun or self._is_unsure or must_pause
+        is_stopped = state.field_violation or state.protective_stop or state.paused or self._pause.is_ours
+        if is_held or is_stopped or self._instants.is_pending:
+            return outgoing
+        return outgoing + dispatch.step(state, self._heard, is_busy, now)
+
+    def _follow_operator(self, is_paused: bool, has_route: bool) -> None:
+        """A pause from before an alarm is no answer to it."""
+        if is_paused and self._awaits_pause:
+            self._set_overrun("")
+            if self._handling.doubt:
+                self._handling.begin_again()
+        if self._was_paused and not is_paused:
+            self._dispatch.setbacks.clear()
+        self._awaits_pause = bool(self._handling.doubt or self.overrun) and has_route and not is_paused
+        self._was_paused = is_paused
+
+    def _follow_action(self, state: State, now: float) -> None:
+        dispatch = self._dispatch
+        self._handling.follow(state, dispatch.order is not None, self._pose(), dispatch.reach, now)
+
+    def _wanted_instant(self, state: State, now: float) -> str:
+        dispatch, status = self._dispatch, self._handling.status(state)
+        has_enough = self._handling.has_charged_enough(state, dispatch.order is not None)
+        is_left_over = not state.is_idle if self.overrun else state.next_sequence is not None
+        is_left_over |= bool(dispatch.setbacks.cause and self._lingering(state, now))
+        if is_left_over and not dispatch.order and (self.overrun or status in (None, "WAITING", *ENDED)):
+            return "cancelOrder"
+        if status == "RETRIABLE":
+            return "skipRetry"
+        if state.charging and (has_enough or (not self.progress.action and dispatch.has_work())):
+            return "stopCharging"
+        return "clearInstantActions" if self.writer.is_3 and len(state.instant_actions) > MOST_INSTANT_STATES else ""
+
+    def _is_busy(self, state: State, now: float) -> bool:
+        """With actions that a vehicle finishes before it takes a new order. One that never ends must not stall it."""
+        unfinished = [key for key, status in state.actions.items() if status not in ENDED and key != self._handling.id]
+        self._unfinished = {key: self._unfinished.get(key, now) for key in unfinished if state.is_idle}
+        return any(now - since <= LINGERING for since in self._unfinished.values())
+
+    def _lingering(self, state: State, now: float) -> str:
+        key = next((key for key, since in self._unfinished.items() if now - since > LINGERING), "")
+        return f"its action {key:.40} stays {state.actions[key]:.20}" if key in state.actions else ""
+
+    def _pose(self) -> Pose | None:
+        return self.position.pose if self.position and self.position.map_id in self._map_ids else None
 
     def _trouble(self, now: float) -> str:
         state = self.state
         if not (state and self.is_online(now)):
             return self._offline or f"it has sent no state for {self._link.state_timeout:g} s"
-        fatal = next((error.text or "an error" for error in state.errors if error.level in ("FATAL", "CRITICAL")), "")
+        fatal = next((error.text or "an error" for error in state.errors if error.level == "FATAL"), "")
+        objection = self.writer.factsheet.objection(self.model, self._link.own_layout)
         causes = {
             "its emergency stop is active": state.emergency_stop,
+            f"its protective stop has lasted over {SHORT_STOP:g} s": now - self._stopped_since > SHORT_STOP,
             f"it is in {state.mode:.40} mode": state.mode not in WORKING_MODES,
             f"it reports {fatal}": fatal,
-            "it was paused on the vehicle": state.paused and not self._we_paused,
+            "it was paused on the vehicle": state.paused and not self._pause.is_ours,
             "it is not localised": not state.position,
             f"it is on another map than {self._link.map_id!r}": state.position
-            and state.position.map_id not in ("", self._link.map_id),
+            and state.position.map_id not in self._map_ids,
+            objection: objection,
         }
         return next((cause for cause, holds in causes.items() if holds), "")
 
-    def _follow_order(self, state: State) -> None:
-        if not (order := self._order):
-            return
-        if step := order.reached(state):
-            self.progress.reach(step.number, step.node)
-        if order.is_echoed(state):
-            order.was_accepted, self._rejections = True, []
-        is_over = order.is_echoed(state) and state.next_sequence is None
-        if is_over or (order.was_accepted and state.order[0] != order.id):
-            self._order = None
+    def _warning(self, now: float) -> str:
+        if not (state := self.state):
+            return ""
+        sheet = self.writer.factsheet
+        is_slower = self.model and sheet.most("speedMax") < self.model.speed
+        warnings = (
+            self._pause.instants.failure or self._instants.failure or self._dispatch.setbacks.cause,
+            self._lingering(state, now),
+            next((f"it reports {e.text}" for e in state.errors if e.level in ("CRITICAL", "URGENT")), ""),
+            is_slower and f"by its factsheet it drives {sheet.most('speedMax'):g} m/s, which is slower than its model",
+            not (sheet.supports("maxSpeed") or self._link.own_layout) and "its factsheet lets no order limit its speed",
+        )
+        return next(filter(None, warnings), "")
 
-    def _follow_action(self, state: State) -> None:
-        progress, action = self.progress, self.progress.action
-        if not action:
-            return
-        status = state.actions.get(progress.action_id)
-        if status in ENDED and not (status == "FINISHED" and action.type == "charge"):
-            self._end_action(action, status == "FINISHED")
-        elif status is None and not self._order and not (action.type == "charge" and state.charging):
-            self._settle_lost_action(action, state)
-
-    def _end_action(self, action: Action, succeeded: bool) -> None:
-        """A finished action proves the arrival. Without the route, as just after a start, it has to wait."""
-        progress = self.progress
-        if succeeded and progress.report.step < action.step:
-            if not progress.released_steps():
-                return
-            progress.reach(action.step, progress.step(action.step).node)
-        progress.end_action(succeeded)
-
-    def _settle_lost_action(self, action: Action, state: State) -> None:
-        """The vehicle has forgotten it. A pick or a drop must not be repeated unless it surely did not happen."""
-        progress, position = self.progress, state.position
-        if action.type == "charge":
-            progress.begin(None)
-        elif not self._doubt and progress.released_steps() and position and position.map_id in ("", self._link.map_id):
-            dock = progress.step(action.step)
-            is_at_dock = math.hypot(position.pose.x - dock.x, position.pose.y - dock.y) <= max(ON_PATH, self._deviation)
-            verdict = self._loads.judge(action.type, is_at_dock, had_arrived=progress.report.step >= action.step)
-            if verdict == "done":
-                self._end_action(action, True)
-            elif verdict == "not done":
-                progress.begin(None)
-            else:
-                self._doubt = (
-                    f"it forgot its {action.type} of {action.job}, and cannot tell whether it made it. "
-                    "Put the load where it was before, then send vehicle_paused and vehicle_resumed"
-                )
-
-    def _is_over(self, instant: _Instant, state: State) -> bool:
-        if state.instant_actions.get(instant.id) in ENDED or any(instant.id in e.references for e in state.errors):
-            return True
-        if instant.id in state.instant_actions:
-            return False
-        # Some vehicles list no instant actions. A cancel may just be slow to show, so that is given a repeat.
-        return {
-            "cancelOrder": instant.resend.repeats > 0 and state.next_sequence is None and not state.driving,
-            "startPause": state.paused,
-            "stopPause": not state.paused,
-            "stopCharging": not state.charging,
-        }.get(instant.kind, instant.resend.repeats > 0)
-
-    def _next_instant(self, state: State, now: float) -> _Instant | None:
-        progress, route, action = self.progress, self.progress.route, self.progress.action
-        status = state.actions.get(progress.action_id) if action else None
-        if route and route.paused and self._awaits_pause:
-            self._doubt, self._awaits_pause = "", False
-            progress.begin(None)
-            return None
-        # A pause from before the alarm is no answer to it.
-        self._awaits_pause = bool(self._doubt and route and not route.paused)
-        if action and action.type == "charge" and status in ("FINISHED", None) and not self._order:
-            enough = (state.charge or 0.0) >= progress.charge_level()
-            if enough and not state.charging:
-                self._end_action(action, True)
-            wanted = "stopCharging" if enough and state.charging else ""
-        else:
-            wanted = "stopCharging" if state.charging and not action and self._has_work() else ""
-        if self._we_paused and route and not route.paused and not state.paused:
-            self._set_paused(False)
-        if route and route.paused != state.paused and (route.paused or self._we_paused):
-            wanted = "startPause" if route.paused else "stopPause"
-            self._set_paused(True)
-        elif not self._order and state.next_sequence is not None and status in (None, "WAITING", *ENDED):
-            wanted = "cancelOrder"
-        elif status == "RETRIABLE":
-            wanted = "skipRetry"
-        elif self._link.version.startswith("3") and len(state.instant_actions) > MOST_INSTANT_STATES:
-            wanted = wanted or "clearInstantActions"
-        # One that has just failed is not tried again at once.
-        repeats_at_once = self._instant and self._instant.kind == wanted
-        if repeats_at_once:
-            self._retry_at = now + RETRY_AFTER_FAULT / 3
-        if (
-            not wanted
-            or state.mode not in WORKING_MODES
-            or (now < self._retry_at and wanted != "startPause")
-            or repeats_at_once
-        ):
-            return None
-        return _Instant(wanted, {"actionId": progress.action_id} if wanted == "skipRetry" else {})
-
-    def _set_paused(self, paused: bool) -> None:
-        self._we_paused = paused
-        self._journal.write("paused", self._name, paused or None)
-
-    def _instant_message(self, instant: _Instant) -> tuple[str, str]:
-        body = self.writer.instant_action(instant.id, instant.kind, instant.parameters)
-        return self.writer.stamped("instantActions", body)
-
-    def _repeat(self, order: Order, state: State, now: float) -> Outgoing:
-        """Send the same update again, until it is echoed or clearly refused."""
-        errors = [error for error in state.errors if order.id in error.references and error not in self._old_errors]
-        due = self._resend.is_due(False, now)
-        if errors or (due and self._resend.repeats > MOST_REPEATS and self._heard >= self._sent_at):
-            self._rejections = [*self._rejections[-MOST_REJECTIONS:], errors[0].text if errors else "it ignores them"]
-            self._retry_at = now + RETRY_AFTER_FAULT * (len(self._rejections) >= MOST_REJECTIONS)
-            self._order = None
-            if order.is_closed:
-                self.progress.begin(None)  # It came with this very update, so it never began.
-            return []
-        self._sent_at = now if due else self._sent_at
-        return [self.writer.stamped("order", order.message)] if due else []
-
-    def _has_work(self) -> bool:
-        action = self.progress.next_action()
-        return len(self.progress.released_steps()) > 1 or bool(action and action.released)
-
-    def _send_order(self, state: State, now: float) -> Outgoing:
-        progress, order = self.progress, self._order or self._new_order(state)
-        route = progress.route
-        if not (order and route) or order.is_closed or route.paused or route.released < order.base_end:
-            return []
-        action = progress.next_action()
-        end = min(route.steps[-1].number, route.released + self._link.horizon, action.step if action else 2**62)
-        base = [progress.step(number) for number in range(order.base_end + 1, route.released + 1)]
-        horizon = [progress.step(number) for number in range(route.released + 1, end + 1)]
-        if not (action and action.released and action.step == route.released and (base or order is not self._order)):
-            action = None
-        if not (base or action or order.horizon != tuple((step.x, step.y) for step in horizon)):
-            return []
-        if action:
-            progress.begin(action)
-        order.extend(base, horizon, self._vda_action(action, progress.step(action.step)) if action else None)
-        self._order, self._resend, self._sent_at, self._old_errors = order, Resend(), now, state.errors
-        self._resend.sent(now)
-        return [self.writer.stamped("order", order.message)]
-
-    def _new_order(self, state: State) -> Order | None:
-        """Only for a vehicle that stands, with no order of its own."""
-        progress = self.progress
-        busy = state.driving or state.next_sequence is not None or any(s not in ENDED for s in state.actions.values())
-        if busy or progress.action or not state.position or (progress.report.restart and not progress.route):
-            return None
-        pose = state.position.pose
-        if not (start := progress.first_leg_near(pose, max(ON_PATH, self._deviation))):
-            if self._loads.aboard is False:
-                progress.store(replace(progress.report, load=""))
-            progress.restart()
-            return None
-        progress.reach(start.number, start.node)
-        if not self._has_work() or state.charging:
-            return None
-        if (distance := math.hypot(pose.x - start.x, pose.y - start.y)) > max(ON_PATH, self._deviation):
-            start, distance = replace(start, x=pose.x, y=pose.y, node="", heading=None), 0.0
-        return Order(self.writer, start, round(distance + self._deviation, 3), self._deviation)
-
-    def _vda_action(self, action: Action, step: Step) -> Data:
-        kind = {"charge": "startCharging", "unload": self._link.unload_action}.get(action.type, action.type)
-        parameters = {} if action.type == "charge" else {"stationName": step.node, "loadId": action.job}
-        extras = {} if action.type == "charge" else dict(self._link.load_parameters)
-        amount = {"quantity": action.pieces} if action.pieces else {}
-        return self.writer.action(self.progress.action_id, kind, {**parameters, **amount, **extras})
+    def _set_overrun(self, cause: str) -> None:
+        self.overrun = cause
+        self._journal.write("overrun", self._name, cause or None)
