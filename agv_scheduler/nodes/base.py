@@ -51,7 +51,8 @@ class FleetNode(Node):  # type: ignore[misc]
         self.stopping = threading.Event()
         self.refusal: InputError | None = None
         self.journal = Journal()
-        self._role, self._presence = name, Presence(self, name, topics.PRESENCE) if sole else None
+        self._role, self._presences = name, {name: Presence(self, name, topics.PRESENCE)} if sole else {}
+        self.tf_feeds: dict[str, Any] = {}
         self._reporters: dict[tuple[str, str], Any] = {}
         self._logged: set[tuple[str, str]] = set()
         shop_file = self.setting("shop", "", "Path of the shop file.")
@@ -85,8 +86,8 @@ class FleetNode(Node):  # type: ignore[misc]
         return plant
 
     def take_role(self, role: str, topic: str) -> None:
-        """For a node of which there is one for each vehicle. Call it before `open_journal` and `claim_role`."""
-        self._role, self._presence = role, Presence(self, role, topic)
+        """For a node that serves vehicles: once for each, before its `open_journal` and before `claim_role`."""
+        self._role, self._presences[role] = role, Presence(self, role, topic)
 
     def report(self, name: str, leaf: str, message: object) -> None:
         """Publish a sensor reading of a vehicle, machine or station."""
@@ -95,23 +96,25 @@ class FleetNode(Node):  # type: ignore[misc]
         self._reporters[name, leaf].publish(message)
 
     def open_journal(self, durable: bool = True, name: str = "") -> Journal:
-        folder = self.setting("state", "", "Folder of the journals. Without one, a restart forgets everything.")
+        if not self.has_parameter("state"):
+            self.setting("state", "", "Folder of the journals. Without one, a restart forgets everything.")
+        folder = self.get_parameter("state").value
         durable &= not self.get_parameter("use_sim_time").value
         self.journal = Journal(Path(folder) / f"{name or self._role}.sqlite" if folder else None, durable)
         return self.journal
 
     def claim_role(self) -> None:
         """Return once it is clear that no other node does this job. Call it before publishing anything."""
-        presence, executor = self._presence, SingleThreadedExecutor()
-        assert presence and presence.probation_ends
+        presences, executor = self._presences.values(), SingleThreadedExecutor()
         executor.add_node(self)
         # Loading may have used up the probation; what was heard meanwhile still has to be read.
-        ends = max(presence.probation_ends, time.monotonic() + 2 * BEAT_PERIOD)
-        while time.monotonic() < ends and not presence.outranked:
+        ends = max(*(each.probation_ends or 0.0 for each in presences), time.monotonic() + 2 * BEAT_PERIOD)
+        while time.monotonic() < ends and not any(each.outranked for each in presences):
             executor.spin_once(timeout_sec=0.05)
         executor.remove_node(self)
         executor.shutdown()
-        presence.probation_ends = None
+        for presence in presences:
+            presence.probation_ends = None
         self._keep_role()
         if self.refusal:
             raise self.refusal
@@ -119,13 +122,13 @@ class FleetNode(Node):  # type: ignore[misc]
         self.every(1.0, self._publish_diagnostics)
 
     def _keep_role(self) -> None:
-        assert self._presence
-        if self._presence.outranked:
-            cause = f"another controller is running this fleet: there is a {self._role} in this domain and namespace"
+        if role := next((role for role, presence in self._presences.items() if presence.outranked), ""):
+            cause = f"another controller is running this fleet: there is a {role} in this domain and namespace"
             self.refusal = InputError(f"{cause}. Stop it first, or use another ROS_DOMAIN_ID")
             self.stopping.set()
         else:
-            self._presence.beat()
+            for presence in self._presences.values():
+                presence.beat()
 
     def script_setting(self) -> list[Event]:
         events_file = self.setting("events", "", "Path of an events file to play.")

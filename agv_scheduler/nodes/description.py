@@ -1,15 +1,16 @@
 """Which nodes make up a fleet, and with which parameters. `up` and the launch files both read this."""
 
+import math
 import os
 import random
 import socket
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from agv_scheduler.formats.names import flat_name
-from agv_scheduler.model.links import SIMULATED_PLANTS
+from agv_scheduler.model.links import DRIVEN_INTERFACES, SIMULATED_PLANTS
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.runs.run_watch import BLOCKED_GRACE
 from agv_scheduler.web.address import DEFAULT_ADDRESS
@@ -17,6 +18,8 @@ from agv_scheduler.web.address import DEFAULT_ADDRESS
 PACKAGE = "agv_scheduler"
 SUPERVISOR_VARIABLE = "AGV_SCHEDULER_SUPERVISOR"  # holds the id of a process that a node must not outlive
 LARGE_FLEET = 30
+# Robots share so many driver processes, or more if each would otherwise serve more robots than this.
+DRIVER_PROCESSES, ROBOTS_PER_PROCESS = 4, 10
 PRIVATE_DOMAINS = range(30, 100)
 
 Parameters = dict[str, str | int | float | bool]
@@ -26,7 +29,10 @@ _domain_locks: list[socket.socket] = []
 
 @dataclass(frozen=True)
 class FleetOptions:
-    """`simulate_machines` is for a plant of real vehicles. `dashboard` is an address, or `off`."""
+    """`simulate_machines` is for a plant of real vehicles. `dashboard` is an address, or `off`.
+
+    With `use_sim_time`, such a plant is a simulator of the user's, which publishes `/clock`.
+    """
 
     shop: str
     plant: str = "sim"
@@ -43,6 +49,7 @@ class FleetOptions:
     simulate_machines: bool = False
     dashboard: str = DEFAULT_ADDRESS
     sensors: str = ""
+    use_sim_time: bool = False
 
     @property
     def is_simulated(self) -> bool:
@@ -88,7 +95,7 @@ def describe_fleet(options: FleetOptions, shop: Shop) -> list[NodeDescription]:
             "trace": options.trace,
             "sensors": options.sensors,
             "state": options.state,
-            "use_sim_time": False,
+            "use_sim_time": options.use_sim_time and not simulated,
         }
         own["plant"]["machines"] = simulated or options.simulate_machines
     if plant == "gazebo":
@@ -98,16 +105,24 @@ def describe_fleet(options: FleetOptions, shop: Shop) -> list[NodeDescription]:
     if options.dashboard != "off":
         own["dashboard"] = {"address": options.dashboard, "state": options.state, "use_sim_time": False}
     shared: Parameters = {"shop": options.shop, "orders": options.orders, "weights": options.weights}
-    shared["use_sim_time"] = simulated
+    shared["use_sim_time"] = simulated or options.use_sim_time
     driver = shared | {"plant": plant, "state": options.state}
     return [
         *(NodeDescription(kind, kind, shared | parameters) for kind, parameters in own.items()),
-        *(
-            NodeDescription("driver", f"driver_{flat_name(name)}", driver | {"vehicle": name})
-            for name, interface in interfaces.items()
-            if interface == "ros"
-        ),
+        *_drivers([name for name, interface in interfaces.items() if interface in DRIVEN_INTERFACES], driver),
     ]
+
+
+def _drivers(robots: list[str], parameters: Parameters) -> Iterator[NodeDescription]:
+    """A process costs more memory than many robots do. But they wait for each other's journals, and fail together."""
+    count = min(len(robots), max(DRIVER_PROCESSES, math.ceil(len(robots) / ROBOTS_PER_PROCESS)))
+    for number in range(count):
+        first, *more = names = robots[number::count]
+        if more:
+            listed = ",".join(map(flat_name, names))
+            yield NodeDescription("driver", f"drivers_{number + 1}", parameters | {"vehicles": listed})
+        else:
+            yield NodeDescription("driver", f"driver_{flat_name(first)}", parameters | {"vehicle": first})
 
 
 def default_state_folder(shop: Path) -> Path:

@@ -15,9 +15,11 @@ from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import Route
 from agv_scheduler.model.errors import InputError, require_known
 from agv_scheduler.model.state import MachineReport, Pose, VehicleReport
+from agv_scheduler.vehicles.transforms import Transform
 
 POSE_TYPES = {kind.__name__: kind for kind in (PoseStamped, Odometry, PoseWithCovarianceStamped)}
 PHASES = ("idle", "running", "done", "aborted")
+LONGEST_WARNING = 300  # characters
 
 
 def json_message(message: object) -> String:
@@ -43,9 +45,11 @@ def pose_message(pose: Pose, frame: str, seconds: float) -> PoseStamped:
 
 def read_pose(message: Any) -> Pose:
     pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
-    q = pose.orientation
-    heading = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
-    return Pose(pose.position.x, pose.position.y, heading)
+    return read_transform(pose.position, pose.orientation).as_pose()
+
+
+def read_transform(shift: Any, rotation: Any) -> Transform:
+    return Transform((shift.x, shift.y, shift.z), (rotation.x, rotation.y, rotation.z, rotation.w))
 
 
 def battery_message(charge: float, seconds: float) -> BatteryState:
@@ -80,8 +84,9 @@ def read_alarm(status: DiagnosticStatus) -> Alarm:
 
 
 def vehicle_message(name: str, report: VehicleReport) -> DiagnosticStatus:
-    values = {key: value for key, value in vars(report).items() if key != "fault"}
-    return status_message(name, DiagnosticStatus.ERROR if report.fault else DiagnosticStatus.OK, report.fault, **values)
+    values = {key: value for key, value in vars(report).items() if key not in ("fault", "warning")}
+    level = DiagnosticStatus.ERROR if report.fault else DiagnosticStatus.WARN if report.warning else DiagnosticStatus.OK
+    return status_message(name, level, report.fault or report.warning, **values)
 
 
 def read_vehicle(message: DiagnosticStatus) -> VehicleReport:
@@ -89,7 +94,9 @@ def read_vehicle(message: DiagnosticStatus) -> VehicleReport:
     fault = (message.message or "error") if message.level == DiagnosticStatus.ERROR else ""
     step, action, revision, restart = (_whole(values, key) for key in ("step", "action", "revision", "restart"))
     failed = values.get("failed", "").lower() in ("true", "1")
-    return VehicleReport(step, values.get("node", ""), action, values.get("load", ""), fault, revision, failed, restart)
+    warning = message.message[:LONGEST_WARNING] if message.level == DiagnosticStatus.WARN else ""
+    node, load = values.get("node", ""), values.get("load", "")
+    return VehicleReport(step, node, action, load, fault, revision, failed, restart, warning)
 
 
 def machine_message(name: str, report: MachineReport) -> DiagnosticStatus:

@@ -1,169 +1,103 @@
-"""Drives one ROS robot: along what is released, through its actions, and to a stop whenever in doubt."""
+"""Drives one ROS robot by its velocity: along what is released, through its actions, and to a stop when in doubt."""
 
 import math
 from dataclasses import replace
 
 from agv_scheduler.formats.journal import Journal
-from agv_scheduler.model.commands import ActionRequest, ActionResult, Step
-from agv_scheduler.model.lane_map import distance_to_leg
+from agv_scheduler.model.commands import Step
 from agv_scheduler.model.links import RosLink
 from agv_scheduler.model.shop import VehicleModel
-from agv_scheduler.model.state import Pose, VehicleReport
-from agv_scheduler.vehicles.follower import Follower, Velocity, has_arrived
-from agv_scheduler.vehicles.pose_clock import PoseClock
-from agv_scheduler.vehicles.progress import Progress
+from agv_scheduler.model.state import Pose
+from agv_scheduler.vehicles.follower import Follower, Velocity, has_arrived, stretch_without_a_stop
+from agv_scheduler.vehicles.predictor import Predictor
+from agv_scheduler.vehicles.robot import SETTLING as SETTLING
+from agv_scheduler.vehicles.robot import STILL as STILL
+from agv_scheduler.vehicles.robot import RobotAdapter
 
-SETTLING = 0.5  # seconds that a robot must stand, within `STILL` metres, before the fleet may locate it
-STILL = 0.03
+MISSED_POSE = 0.15  # seconds without a pose, after which it brakes by the prediction alone
+LONGEST_DELAY = 1.2  # seconds from a command to the pose that shows it
+DELAY_HOLD = 10.0  # wall seconds; only another try can show whether the delay is over
 
 
-class Driver:
-    """`now` is wall time, for timeouts and braking. A pose's `stamp` is the robot's own, or 0 for none."""
+class Driver(RobotAdapter):
+    """It reports by the poses, and steers by where the commands that are still under way will take the robot."""
 
     def __init__(self, name: str, link: RosLink, model: VehicleModel, journal: Journal) -> None:
         link = replace(link, acceleration=min(link.acceleration, model.acceleration))
-        self._name, self._journal, self._link, self._handling = name, journal, link, model.handling_time
-        self.progress, self._follower = Progress(name, journal), Follower(link, model.speed, model.turn_rate)
-        self.request: ActionRequest | None = None
-        self._emergency_stop = name in journal.read("stop", bool)
-        self.charge: float | None = None
-        self.router_heard = -math.inf
-        self._clock = PoseClock(link.pose_timeout)
-        self._steered_at = self._action_began = -math.inf
-        self._standing_at: tuple[Pose, float] | None = None
-        self._is_new, self._strayed_by = True, 0.0
-        if self.progress.action:
-            self._ask()
+        super().__init__(name, link, model, journal)
+        self._follower, self._predictor = Follower(link, model.speed, model.turn_rate), Predictor()
+        self._steered_at = self._too_late_at = -math.inf
+        self._age = 0.0
 
     @property
     def velocity(self) -> Velocity:
         return self._follower.velocity
 
-    @property
-    def emergency_stop(self) -> bool:
-        return self._emergency_stop
-
-    @emergency_stop.setter
-    def emergency_stop(self, pressed: bool) -> None:
-        if pressed != self._emergency_stop:
-            self._emergency_stop = pressed
-            self._journal.write("stop", self._name, pressed or None)
-
-    def report(self, now: float) -> VehicleReport:
-        return replace(self.progress.report, fault=self._fault(now))
-
     def watch(self, now: float) -> None:
-        """Call this often, with or without poses."""
         if self._fault(now):
-            self._follower.halt()
+            self.halt(now)
 
-    def halt(self) -> None:
+    def halt(self, now: float = -math.inf) -> None:
         self._follower.halt()
+        self._predictor.command(self._clock.time + self._age + max(0.0, now - self.posed_at), self.velocity)
 
-    def on_pose(self, pose: Pose, stamp: float, now: float) -> None:
+    def on_pose(self, pose: Pose, stamp: float, now: float, age: float = 0.0) -> None:
         if not math.isfinite(pose.x + pose.y + pose.heading):
+            self.refuse_pose("it is not finite", now)
             return
-        seconds = self._clock.advance(stamp, now)
-        if seconds is not None:
-            if self._is_new and not self._introduce(pose, now):
-                return
-            self._advance(pose)
-            self._act()
-        route, steps = self.progress.route, self.progress.released_steps()
-        # A stale pose proves no progress and allows no more speed, but it is still a reason to brake.
-        while seconds is None and len(steps) > 1 and has_arrived(pose, steps[0], steps[1]):
-            del steps[0]
-        may_drive = bool(route and not route.paused and now - self.router_heard <= self._link.router_timeout)
-        self._steer(pose, steps, seconds or 0.0, may_drive and not self.progress.action, now)
+        if (seconds := self._hear(pose, stamp, now)) is None:
+            # A stale pose proves no progress and allows no more speed, but it is still a reason to brake.
+            steps = self.progress.released_steps()
+            while len(steps) > 1 and has_arrived(pose, steps[0], steps[1]):
+                del steps[0]
+            self._steer(pose, steps, 0.0, self._clock.time + self._age, now)
+        elif not self._is_new or self._introduce(pose, self._link.deviation, now):
+            self._age = max(0.0, age)
+            self._advance(pose, self._link.deviation)
+            self._act(now)
+            is_measured = self._predictor.observe(pose, self._clock.time)
+            if is_measured and self._predictor.lag + self._age > LONGEST_DELAY and any(self.velocity):
+                self._too_late_at = now
+            self._steer_ahead(pose, seconds, self._clock.time + self._age, now)
         self.watch(now)
 
-    def on_result(self, result: ActionResult) -> None:
-        request = self.request
-        if not (request and request.id == result.id):
-            return
-        self.request = None
-        if request.type != "start_charging" or not result.ok:
-            self.progress.end_action(result.ok)
+    def coast(self, since_pose: float, now: float) -> None:
+        """Call this between poses, with the robot's seconds since the last fresh one arrived."""
+        if self._pose and any(self.velocity) and since_pose > MISSED_POSE:
+            self._steer_ahead(self._pose, 0.0, self._clock.time + self._age + since_pose, now)
 
-    def _steer(self, pose: Pose, steps: list[Step], seconds: float, may_drive: bool, now: float) -> None:
+    def _is_at_rest(self, now: float) -> bool:
+        return self.velocity == Velocity()
+
+    def _fault(self, now: float) -> str:
+        if fault := super()._fault(now):
+            return fault
+        if self._strayed_by:
+            return f"it is over {self._link.deviation:g} m from its path; put it back, or restart its driver"
+        if now - self._too_late_at < DELAY_HOLD:
+            return f"its poses show a command only after more than {LONGEST_DELAY:g} s"
+        return ""
+
+    def _steer_ahead(self, pose: Pose, seconds: float, time: float, now: float) -> None:
+        """At a stop it waits for a pose that shows it there, so that a wrong prediction cuts no corner."""
+        ahead = self._predictor.predict(pose, self._clock.time, time)
+        steps = stretch_without_a_stop(self.progress.released_steps())
+        while len(steps) > 1 and has_arrived(ahead, steps[0], steps[1]):
+            del steps[0]
+        self._steer(ahead, steps, seconds, time, now)
+
+    def _steer(self, pose: Pose, steps: list[Step], seconds: float, time: float, now: float) -> None:
         """It speeds up by the robot's clock, and slows down by that or the wall's, whichever ran further."""
         follower, before = self._follower, self.velocity
         waited, self._steered_at = now - self._steered_at, now
-        follower.steer(pose, steps, max(seconds, waited), may_drive)
+        follower.steer(pose, steps, max(seconds, waited), self._may_drive(now))
         follower.velocity = Velocity(
             _limit_rise(before.forward, follower.velocity.forward, self._link.acceleration * seconds),
             _limit_rise(before.turn, follower.velocity.turn, self._link.turn_acceleration * seconds),
         )
-
-    def _fault(self, now: float) -> str:
-        if self.emergency_stop:
-            return "its emergency stop is pressed"
-        if now - self._clock.fresh_at > self._link.pose_timeout:
-            return f"its driver has had no fresh pose for {self._link.pose_timeout:g} s"
-        if self._strayed_by:
-            return f"it is over {self._link.deviation:g} m from its path; put it back, or restart its driver"
-        return ""
-
-    def _introduce(self, pose: Pose, now: float) -> bool:
-        """A new driver goes on with the stored route if the robot is still on it. Return whether that is settled."""
-        spot, since = self._standing_at or (pose, now)
-        moved = math.hypot(pose.x - spot.x, pose.y - spot.y) > STILL
-        self._standing_at = (pose, now) if moved else (spot, since)
-        progress = self.progress
-        if progress.action:
-            self._act()
-        if moved or now - since < SETTLING or progress.action:
-            return False
-        if progress.report.restart and not progress.route and now - self.router_heard > self._link.router_timeout:
-            return False
-        if progress.report.restart and not progress.route and now - since < self._link.router_timeout:
-            return False
-        if step := progress.first_leg_near(pose, self._link.deviation):
-            progress.reach(step.number, step.node)
-        else:
-            progress.restart()
-        self._is_new = False
-        return True
-
-    def _advance(self, pose: Pose) -> None:
-        """A step counts only if the robot is on its leg, since the fleet then frees all that lies behind."""
-        steps, spot = self.progress.released_steps(), (pose.x, pose.y)
-        self._strayed_by = 0.0
-        for start, end in zip(steps, steps[1:] or steps, strict=False):
-            aside = distance_to_leg(spot, (start.x, start.y), (end.x, end.y))
-            if aside > self._link.deviation:
-                self._strayed_by = aside
-                return
-            arrived = start is not end and has_arrived(pose, start, end)
-            self.progress.reach(*((end.number, end.node) if arrived else (start.number, start.node)))
-            if not arrived:
-                return
-
-    def _act(self) -> None:
-        progress, route = self.progress, self.progress.route
-        if not (action := progress.action):
-            due = progress.next_action()
-            ready = self.velocity == Velocity() and not (self.emergency_stop or self._strayed_by or self._is_new)
-            if ready and due and due.released and due.step == progress.report.step and route and not route.paused:
-                progress.begin(due)
-                self._action_began = self._clock.time
-                self._ask()
-        elif action.type == "charge":
-            if not self.request and (self.charge or 0.0) >= progress.charge_level():
-                if "charge" in self._link.own_actions:
-                    self.request = ActionRequest(f"{progress.action_id}-stop", "stop_charging", progress.report.node)
-                else:
-                    progress.end_action(True)
-        elif not self.request and self._clock.time - self._action_began >= self._handling + action.duration:
-            progress.end_action(True)
-
-    def _ask(self) -> None:
-        """Hand the action to the robot's own software, if that is to do it. Otherwise the driver just waits it out."""
-        action, progress = self.progress.action, self.progress
-        if action and action.type in self._link.own_actions:
-            kind = "start_charging" if action.type == "charge" else action.type
-            details = progress.report.node, action.job, action.pieces, action.duration
-            self.request = ActionRequest(progress.action_id, kind, *details)
+        if self._fault(now):
+            follower.halt()
+        self._predictor.command(time, self.velocity)
 
 
 def _limit_rise(before: float, after: float, most: float) -> float:

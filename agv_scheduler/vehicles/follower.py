@@ -36,6 +36,15 @@ def has_arrived(pose: Pose, start: Step, end: Step) -> bool:
     return _is_there(pose, start, end) and (end.heading is None or angle_between(pose.heading, end.heading) <= ALIGNED)
 
 
+def stretch_without_a_stop(steps: Sequence[Step]) -> list[Step]:
+    """The steps up to the first corner at which a vehicle must stop. A turn on the spot is a stretch of its own."""
+    for count in range(2, len(steps)):
+        before, here, after = steps[count - 2 : count + 1]
+        if is_a_turn(before, here) or corner_on_the_move(before, here, after, CORNER) is None:
+            return list(steps[:count])
+    return list(steps)
+
+
 class Follower:
     def __init__(self, link: RosLink, top_speed: float, turn_rate: float) -> None:
         self._link, self._top_speed, self._turn_rate = link, top_speed, min(turn_rate, link.turn_rate)

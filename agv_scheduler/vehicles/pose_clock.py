@@ -12,7 +12,7 @@ class PoseClock:
     """A clock that was set back is believed once it has not gone back again for `patience` wall seconds."""
 
     def __init__(self, patience: float) -> None:
-        self.time, self.fresh_at = 0.0, -math.inf
+        self.time, self.fresh_at, self.last_step = 0.0, -math.inf, 0.0
         self._patience = patience
         self._newest = self._previous = self._heard_at = self._rising_since = -math.inf
 
@@ -23,7 +23,8 @@ class PoseClock:
         if step is None:
             return None
         if self.fresh_at > -math.inf:
-            self.time += min(step, max(LONGEST_STEP, waited))
+            self.time += min(step, max(LONGEST_STEP, now - self.fresh_at))
+            self.last_step = step
         self.fresh_at = now
         return min(step, LONGEST_STEP)
 

@@ -4,13 +4,16 @@ import math
 from dataclasses import dataclass
 
 from agv_scheduler.model.alarms import Alarm
+from agv_scheduler.model.battery_scale import BatteryScale
 from agv_scheduler.model.clock import Clock
+from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.state import Pose, VehicleReport
 from agv_scheduler.traffic.network import Network
 
 SLOW_TOPIC_FACTOR = 5  # Battery and status may come this many times less often than poses.
 GAP_FACTOR = 3  # Poses may be missed for this many times `silence` before that is a fault.
 CHARGE_JUMP = 0.15  # A reading that differs by more from the last must be borne out by the next.
+REFUSAL_SHOWN = 5.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -30,29 +33,33 @@ class VehicleSensors:
         self.report = report
         self._heard: dict[str, float] = {}
         self._rejected: dict[str, str] = {}
-        self._in_percent, self._reading = False, math.inf
+        self._scale, self._reading = BatteryScale(), math.inf
+        self._bad_message: tuple[str, float] | None = None
 
     def on_pose(self, pose: Pose, wrong_frame: str, now: float) -> None:
         if not math.isfinite(pose.x + pose.y + pose.heading):
-            self._rejected["pose"] = "it is not finite"
+            self.refuse("pose", "it is not finite", now)
         elif wrong_frame:
             nearest = self._network.describe(pose.x, pose.y)
-            self._rejected["pose"] = f"its frame is {wrong_frame}; it would be {nearest}"
+            self.refuse("pose", f"its frame is {wrong_frame}; it would be {nearest}", now)
         else:
             self.pose = pose
             self.hear("pose", now)
 
     def on_charge(self, charge: float, now: float) -> None:
-        if not 0 <= charge <= 100:
-            self._rejected["battery state"] = f"it reads {charge}"
+        try:
+            last, self._reading = self._reading, self._scale.read(charge)
+        except InputError as error:
+            self.refuse("battery state", error.cause, now)
             return
-        self._in_percent |= charge > 1.05
-        last, self._reading = self._reading, min(1.0, charge / 100 if self._in_percent else charge)
         if self.charge is None or min(abs(self._reading - self.charge), abs(self._reading - last)) <= CHARGE_JUMP:
             self.charge = self._reading
         elif (self._reading - self.charge) * (last - self.charge) > 0:  # It keeps moving that way.
             self.charge = last
         self.hear("battery state", now)
+
+    def refuse(self, topic: str, why: str, now: float) -> None:
+        self._rejected[topic], self._bad_message = why, (f"a {topic} was ignored: {why}", now)
 
     def hear(self, topic: str, now: float) -> None:
         self._heard[topic] = now
@@ -64,6 +71,8 @@ class VehicleSensors:
     def silence(self, now: float, needs_battery: bool, clock: Clock | None = None) -> str:
         """Which reading is overdue, if any. A vehicle that never sends a status is not expected to."""
         self._heard.setdefault("pose", now)
+        if self._bad_message and now - self._bad_message[1] > REFUSAL_SHOWN:
+            self._bad_message = None
         if needs_battery:
             self._heard.setdefault("battery state", now)
         for topic, heard in self._heard.items():
@@ -73,8 +82,10 @@ class VehicleSensors:
         return ""
 
     def alarms(self, silence: str) -> list[Alarm]:
-        if not (silence or self.report.fault or self._in_percent):
+        report, in_percent = self.report, self._scale.in_percent
+        if not (silence or report.fault or report.warning or in_percent or self._bad_message):
             return []
-        causes = {"silent": silence, "fault": self.report.fault}
-        causes["battery_scale"] = "its battery percentage is above 1" if self._in_percent else ""
+        causes = {"silent": silence, "fault": report.fault, "warning": "" if report.fault else report.warning}
+        causes["battery_scale"] = "its battery percentage is above 1" if in_percent else ""
+        causes["bad_message"] = self._bad_message[0] if self._bad_message and not silence else ""
         return [Alarm(self._name, code, cause) for code, cause in causes.items() if cause]
