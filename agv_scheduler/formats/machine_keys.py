@@ -2,9 +2,11 @@
 
 import re
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Any
 
 from agv_scheduler.formats.document import truth
+from agv_scheduler.formats.opcua_keys import parse_opcua
 from agv_scheduler.model.calendars import DAYS, MINUTES_PER_DAY, Calendar
 from agv_scheduler.model.clock import Clock, Moment, parse_date, require_zone
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within
@@ -31,7 +33,7 @@ def parse_clock(data: Any) -> Clock:
     return Clock.starting(str(data["start"]), zone, ("start",))
 
 
-def parse_machine_rules(data: Any) -> dict[str, MachineRules]:
+def parse_machine_rules(data: Any, folder: Path = Path()) -> dict[str, MachineRules]:
     calendars = {name: _calendar(own, ("calendars", name)) for name, own in (data.get("calendars") or {}).items()}
     rules = {}
     for name, own in (data.get("machines") or {}).items():
@@ -44,7 +46,8 @@ def parse_machine_rules(data: Any) -> dict[str, MachineRules]:
         )
         calendar = calendars[str(own["calendar"])] if "calendar" in own else None
         set_up, is_manual = _set_up(own.get("setup", 0)), truth(own.get("manual", False))
-        rules[name] = MachineRules(str(own.get("group", "")), calendar, maintenance, set_up, is_manual)
+        link = parse_opcua(own, folder, ("machines", name, "opcua")) if "opcua" in own else None
+        rules[name] = MachineRules(str(own.get("group", "")), calendar, maintenance, set_up, is_manual, link)
     return rules
 
 

@@ -54,7 +54,7 @@ def parse_shop(
         choice = Choice(str(data.get("map_level", "")), str(data.get("map_graph", "")), _model_names(data))
         lane_map = parse_map(map_document := open_map(_file(document, "map")), choice)
         model, machines = next(iter(models.values())), data.get("machines") or {}
-        rules, clock = parse_machine_rules(data), parse_clock(data)
+        rules, clock = parse_machine_rules(data, document.path.parent), parse_clock(data)
         jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())]
         notes = [f"{data['map']}: {note}" for note in lane_map.notes]
         sheet_of: dict[int, str] = {}  # by the job's number

@@ -1,6 +1,6 @@
 """An order, as a shop file or an event gives it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from agv_scheduler.model import limits
@@ -11,6 +11,14 @@ from agv_scheduler.model.errors import InputError, KeyPath, require_known, requi
 from agv_scheduler.model.machines import SET_UP
 
 OPTIONAL = {"optional": True}  # marks a field that is written only if it differs from its default
+
+Operations = tuple[Mapping[str, float], ...]
+
+
+def machines_for(choices: Mapping[str, float], groups: Mapping[str, Sequence[str]]) -> dict[str, float]:
+    """A machine's own time goes before its group's."""
+    times = {machine: time for name, time in choices.items() for machine in groups.get(name, ())}
+    return times | {name: time for name, time in choices.items() if name not in groups}
 
 
 @dataclass(frozen=True)

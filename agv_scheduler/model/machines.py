@@ -7,6 +7,7 @@ from agv_scheduler.model import limits
 from agv_scheduler.model.calendars import ALWAYS, Calendar, WorkingHours
 from agv_scheduler.model.clock import Clock, Moment
 from agv_scheduler.model.errors import InputError, KeyPath
+from agv_scheduler.model.opcua_link import OpcUaLink
 
 SET_UP = "(set-up) "  # With a family after it, this stands for the job in a command to set a machine up.
 
@@ -47,6 +48,7 @@ class MachineRules:
     maintenance: tuple[tuple[Moment, Moment], ...] = ()
     set_up: SetUpTimes = field(default_factory=SetUpTimes)
     manual: bool = False
+    opcua: OpcUaLink | None = None
 
     def hours_on(self, clock: Clock, path: KeyPath = ()) -> WorkingHours:
         closed = []
