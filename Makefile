@@ -21,9 +21,9 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS) --editable
 
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest -p xdist.plugin
-SELECTION := not gazebo and not vda5050 and not machines
+SELECTION := not gazebo and not vda5050 and not nav2 and not machines
 
-.PHONY: demo install install-gazebo test test-ros test-gazebo test-vda5050 lint clean
+.PHONY: demo install install-gazebo install-nav2 test test-ros test-nav2 test-gazebo test-vda5050 lint clean
 
 demo: install
 	$(BIN)/agv-scheduler demo
@@ -41,6 +41,17 @@ test: $(VENV)/.test
 
 test-ros: $(VENV)/.test install
 	$(PYTEST) -n $(JOBS) --dist worksteal -m "ros and not browser and $(SELECTION)" $(PYTEST_ARGS)
+
+# A sourced ROS 2 has Nav2's own types. Otherwise they are built, which only the Jazzy wheels allow.
+ifeq ($(AMENT_PREFIX_PATH)$(WHEELS),ros)
+install-nav2 test-nav2:
+	$(MAKE) $@ WHEELS=ros-jazzy
+else
+install-nav2: $(VENV)/.test $(if $(AMENT_PREFIX_PATH),,$(VENV)/.nav2)
+
+test-nav2: install-nav2 install
+	$(PYTEST) -m nav2 $(PYTEST_ARGS)
+endif
 
 test-gazebo: $(VENV)/.test install install-gazebo
 	test/peers/install_packages g++:g++ pkg-config:pkg-config /usr/share/doc/libsdformat-dev:libsdformat-dev
@@ -69,4 +80,8 @@ $(VENV)/.installed: setup.py
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.installed
 	$(INSTALL) '.[$*]'
+	touch $@
+
+$(VENV)/.nav2: $(VENV)/.test test/peers/build_nav2_types
+	test/peers/build_nav2_types $(VENV)
 	touch $@
