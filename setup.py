@@ -13,8 +13,9 @@ ROS_JAZZY = ["ros-jazzy-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces==5
 CPSAT = ["ortools>=9.10"]
 STUDIES = ["moocore>=0.1.6", "ruptures>=1.1.9", "scipy>=1.10"]
 VDA5050 = ["paho-mqtt>=1.6"]
+GEO = ["pyproj>=3.4"]
 OPCUA = ["asyncua>=1.1.5"]
-FEATURES = CPSAT + STUDIES + VDA5050 + OPCUA
+FEATURES = CPSAT + STUDIES + VDA5050 + OPCUA + GEO
 TEST = ["pytest>=7", "pytest-xdist>=3.2", "hypothesis>=6", "playwright>=1.45", "openapi-spec-validator>=0.7", *FEATURES]
 LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]
 STUBS = ["types-PyYAML", "types-jsonschema", "types-tqdm", "types-networkx", "types-openpyxl", "types-defusedxml"]
@@ -56,6 +57,7 @@ setup(
         "studies": STUDIES,
         "vda5050": VDA5050,
         "opcua": OPCUA,
+        "geo": GEO,
         "all": ROS + FEATURES,
         "benchmarks": ["pymoo>=0.6.1", *FEATURES],
         "test": TEST,
