@@ -35,7 +35,7 @@ def convert(file: Path, out: Path | None, level: str, graph: str) -> None:
 def init(file: Path | None, out: Path, level: str, graph: str) -> None:
     """Write a commented first shop, and beside it the map in our format: yours, or else a small one."""
     from agv_scheduler.cli.files import load_map, printable, require_writable, write_or_print
-    from agv_scheduler.cli.starter_shop import shop_text, starter_map, starter_site
+    from agv_scheduler.cli.starter_shop import shop_text, shortcomings, starter_map, starter_site
     from agv_scheduler.formats.maps.files import map_text
     from agv_scheduler.traffic.trouble import crawling_lanes
 
@@ -50,6 +50,8 @@ def init(file: Path | None, out: Path, level: str, graph: str) -> None:
         raise InputError(error.cause, origin=str(file)) from None
     write_or_print(map_text(lane_map).rstrip("\n"), map_path)
     write_or_print(shop_text(site, map_path.name).rstrip("\n"), out)
+    for note in shortcomings(site):
+        click.echo(f"note: {note}", err=True)
     if (slow := crawling_lanes(lane_map, site.shop.vehicle_model.speed)).names:
         click.echo(f"warning: {printable(str(slow))}", err=True)
     click.echo(f"wrote {out} and {map_path}. Edit the shop, or try it as it is:")

@@ -6,6 +6,7 @@ import random
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.lane_map import Lane, LaneMap
@@ -17,6 +18,11 @@ from agv_scheduler.traffic.workable import require_workable
 RADII = (0.4, 0.3, 0.2, 0.1)  # metres, tried in turn
 MACHINES, VEHICLES, JOBS, CHARGERS = 4, 3, 8, 2
 MOST_TRIED = 60  # places to park
+VDA_5050 = (
+    "# For VDA 5050 vehicles. They are then sent only the map's own nodes and edges, and are simulated so too.",
+    "# interface: vda5050",
+    "",
+)
 
 
 def starter_map() -> LaneMap:
@@ -42,23 +48,52 @@ def starter_site(lane_map: LaneMap) -> Site:
     open_to_loads = [node for node in by_degree if node in loaded]
     spare = [node for node in open_to_loads if node not in lane_map.parking and node not in lane_map.chargers]
     stations = [node for node in dict.fromkeys(lane_map.stations.values()) if node in spare]
-    best: Site | None = None
-    for radius in RADII:
-        for count in (MACHINES + 2, 3, 1):
-            docks = list(dict.fromkeys([*stations, *spare, *open_to_loads]))[:count]
-            site = _with_parking(lane_map, docks, [n for n in (*lane_map.parking, *by_degree) if n in main], radius)
-            if site and len(site.parking) >= 2:
-                return site
-            best = best or site
-    if best is None:
-        raise InputError("has no place where a vehicle could park and still let another work; add a dead end")
-    return best
+    # Dead ends make the best docks, but a map with few of them needs those for parking.
+    choices = [
+        stations if len(stations) >= 3 else [*stations, *spare, *open_to_loads],
+        [*sorted(stations, key=lambda n: graph.degree[n] < 2), *spare[::-1]],
+    ]
+    choices = [list(dict.fromkeys(own)) for own in choices if own]
+    if len(main) < 2 or not choices:
+        raise InputError(
+            "has no node that a vehicle can both reach and leave, since its lanes are one-way with no way back. "
+            "An edge of a Nav2, LIF or openTCS map leads only one way: add a reverse edge for each, or close a loop"
+        )
+    places, best = [node for node in (*lane_map.parking, *by_degree) if node in main], None
+    for radius, count, nodes in product(RADII, (MACHINES + 2, 3), choices):
+        site = _with_parking(lane_map, nodes[:count], places, radius)
+        if site and len(site.parking) >= 2 and len(site.shop.docks) >= min(3, len(choices[0])):
+            return site
+        best = best or (site if nodes is choices[0] else None)
+    return best or _with_one_vehicle(lane_map, choices[0][: MACHINES + 2], places)
+
+
+def shortcomings(site: Site) -> list[str]:
+    """What the map left no room for."""
+    shop, notes = site.shop, []
+    if len(shop.vehicles) < VEHICLES:
+        count = "one vehicle" if len(shop.vehicles) == 1 else f"{len(shop.vehicles)} vehicles"
+        notes.append(f"the map is tight, so the shop has only {count}; for each further one, add a dead end to park in")
+    if len(shop.docks) < 3:
+        notes.append("the map has too few nodes that loads can reach and leave, so a machine shares the sink's dock")
+    if lost := len(shop.lane_map.nodes) - len(main_part(directed_graph(shop.lane_map))):
+        notes.append(f"nodes that are not used, since no way leads both to and from them: {lost}")
+    return notes
+
+
+def _bare_shop(lane_map: LaneMap, docks: Sequence[str], candidates: Sequence[str], radius: float) -> Shop:
+    machines = {f"M{number}": node for number, node in enumerate(docks[1:-1] or docks[-1:], 1)}
+    chargers = tuple(node for node in lane_map.chargers if node in candidates)[:CHARGERS]
+    return Shop(lane_map, docks[0], docks[-1], machines, chargers, (), VehicleModel(1.0, radius), {}, ())
+
+
+def _with_one_vehicle(lane_map: LaneMap, docks: Sequence[str], candidates: Sequence[str]) -> Site:
+    """It needs no place to park."""
+    return Site(replace(_bare_shop(lane_map, docks, candidates, RADII[0]), vehicles={"agv1": Vehicle(docks[0])}))
 
 
 def _with_parking(lane_map: LaneMap, docks: Sequence[str], candidates: Sequence[str], radius: float) -> Site | None:
-    machines = {f"M{number}": node for number, node in enumerate(docks[1:-1] or docks[-1:], 1)}
-    chargers = tuple(node for node in lane_map.chargers if node in candidates)[:CHARGERS]
-    shop, site = Shop(lane_map, docks[0], docks[-1], machines, chargers, (), VehicleModel(1.0, radius), {}, ()), None
+    shop, site = _bare_shop(lane_map, docks, candidates, radius), None
     for place in [node for node in dict.fromkeys(candidates) if node not in docks][:MOST_TRIED]:
         with suppress(InputError):
             vehicles = {**shop.vehicles, f"agv{len(shop.vehicles) + 1}": Vehicle(place)}
@@ -138,6 +173,7 @@ def shop_text(site: Site, map_file: str) -> str:
         "# vehicle_models:",
         f"#   fork: {{speed: 0.8, acceleration: 0.5, handling_time: 6, rectangle: {{{rectangle}}}}}",
         "",
+        *(VDA_5050 if shop.lane_map.layout else ()),
         "vehicles:",
         *(f"  {name}: {{start: {_quoted(vehicle.start)}}}" for name, vehicle in others),
         f"  {last}:",

@@ -12,6 +12,7 @@ from agv_scheduler.model import limits
 from agv_scheduler.model.access import Access
 from agv_scheduler.model.errors import InputError, require_known, require_within
 from agv_scheduler.model.lane_map import SHORTEST_LANE, Lane, LaneMap
+from agv_scheduler.model.layout import Layout, LayoutEdge, LayoutNode
 
 CURVE_REACH = 0.25  # metres within which a curve must begin and end at its nodes
 
@@ -44,6 +45,11 @@ def number(value: Any, what: str) -> float:
     raise InputError(f"{what}: expected a number, found {value!r:.40}")
 
 
+def blocking_type(value: Any) -> str:
+    """One that is not known is taken for the strictest."""
+    return name if (name := str(value).upper()) in ("NONE", "SOFT", "SINGLE") else "HARD"
+
+
 class Draft:
     def __init__(self) -> None:
         self.nodes: dict[str, tuple[float, float]] = {}
@@ -55,6 +61,9 @@ class Draft:
         self.headings: dict[str, float] = {}
         self.no_turn: list[str] = []
         self.models: tuple[str, ...] = ()  # all that arcs may name
+        self.guesses: dict[str, list[str]] = {}  # the stations that their names make a charger or a parking place
+        self.layout_nodes: list[LayoutNode] = []
+        self._edges: list[LayoutEdge] = []
         self._arcs: dict[Arc, tuple[float, frozenset[str]]] = {}
 
     def largest(self, kind: str, flag: str, sizes: Mapping[str, int], wanted: str) -> str:
@@ -85,12 +94,19 @@ class Draft:
         backwards: bool = False,
         empty_only: bool = False,
         models: Collection[str] = (),
+        edge: LayoutEdge | None = None,
     ) -> None:
-        """`line` is its shape from end to end, drawn in either direction."""
+        """`line` is its shape from end to end, drawn in either direction. `edge` is what vehicles know it as."""
         if start in self.nodes and end in self.nodes:
             arc = Arc(start, end, self._via(self.nodes[start], line, self.nodes[end]), backwards, empty_only)
             limit, others = self._arcs.get(arc, (math.inf, frozenset()))
             self._arcs[arc] = min(max(speed, 0.001), limit), others.union(models)
+            if edge:
+                kept = {
+                    key: own for key, own in edge.properties.items() if key != "trajectory" or self._joins(arc, line)
+                }
+                edge = replace(edge, via=arc.via, reverse=backwards, empty_only=empty_only)
+                self._edges.append(replace(edge, models=tuple(models), properties=kept))
         else:
             self.left_out["lanes that lead off this level"] += 1
 
@@ -102,7 +118,7 @@ class Draft:
         same = self._merge_coincident()
         lanes = self._lanes(same)
         if not lanes:
-            raise InputError("holds no lanes that can be driven")
+            raise InputError("; ".join(["holds no lanes that can be driven", *self._losses()]))
         used = {node for lane in lanes for node in (lane.start, lane.end)}
         self.left_out["nodes without a lane"] += sum(same[node] not in used for node in self.nodes)
         chargers, parking = (
@@ -119,10 +135,24 @@ class Draft:
             stations,
             headings={same[node]: round(angle, 6) for node, angle in self.headings.items() if same[node] in used},
             no_turn=tuple(node for node in dict.fromkeys(self.no_turn) if node in used and node not in merged),
+            layout=self._layout({node: same[node] for node in self.nodes if same[node] in used}),
         )
         lane_map = without_impossible_turns(lane_map, self.left_out)
-        losses = (f"left out {what}: {count}" for what, count in self.left_out.items() if count)
-        return replace(lane_map, notes=(*self.notes, *losses))
+        guesses = (f"by its name or type, taken for a {kind}: {', '.join(own)}" for kind, own in self.guesses.items())
+        return replace(lane_map, notes=(*self.notes, *guesses, *self._losses()))
+
+    def _losses(self) -> list[str]:
+        return [f"left out {what}: {count}" for what, count in self.left_out.items() if count]
+
+    def _layout(self, at: Mapping[str, str]) -> Layout:
+        nodes = tuple(replace(node, at=at[node.id]) for node in self.layout_nodes if node.id in at)
+        known = {node.id for node in nodes}
+        edges = tuple(edge for edge in self._edges if {edge.start, edge.end} <= known and edge.start != edge.end)
+        return Layout(nodes, edges) if edges else Layout()
+
+    def _joins(self, arc: Arc, line: Sequence[Point]) -> bool:
+        ends = self.nodes[arc.start], self.nodes[arc.end]
+        return bool(line) and max(map(math.dist, ends, (line[0], line[-1]))) <= CURVE_REACH
 
     def _via(self, start: Point, line: Sequence[Point], end: Point) -> tuple[Point, ...]:
         for drawn in (line, line[::-1]) if line else ():
@@ -138,6 +168,7 @@ class Draft:
         for arc, (speed, models) in self._arcs.items():
             start, end = same[arc.start], same[arc.end]
             if start == end:
+                self.left_out["lanes from a node to itself"] += arc.start == arc.end
                 continue
             access = Access(() if models >= set(self.models) else tuple(m for m in self.models if m in models))
             lane = Lane(start, end, True, speed, arc.via, access, arc.backwards, arc.empty_only)

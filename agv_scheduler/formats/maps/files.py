@@ -1,6 +1,7 @@
 """Reads a map of any format, and writes our own."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,13 @@ import yaml
 from agv_scheduler.formats.document import Document, read_document, truth
 from agv_scheduler.formats.maps import lif, nav2, opentcs, rmf
 from agv_scheduler.formats.maps.collector import Choice, Draft
+from agv_scheduler.formats.maps.layout_keys import layout_data, parse_layout
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.model import limits
 from agv_scheduler.model.access import Access
 from agv_scheduler.model.errors import InputError, require_within
 from agv_scheduler.model.lane_map import Lane, LaneMap
+from agv_scheduler.model.layout import Layout
 
 Reader = Callable[[Any, Choice, Draft], None]
 
@@ -23,9 +26,18 @@ SWITCHES = ("one_way", "reverse", "empty_only")
 
 FOREIGN: dict[str, tuple[str, Reader]] = {
     "layouts": ("LIF", lif.read),
+    "origins": ("LIF", lif.read),
+    "metaInformation": ("LIF", lif.read),
     "levels": ("Open-RMF", rmf.read),
     "features": ("Nav2", nav2.read),
 }
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes a text such as 09 or 1e3, which our reader would take for a number."""
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), None)
 
 
 def open_map(path: Path) -> Document:
@@ -41,6 +53,8 @@ def parse_map(document: Document, choice: Choice | None = None) -> LaneMap:
     with document.blamed():
         if isinstance(data, Element):
             return _foreign("openTCS", opentcs.read, data, choice)
+        if isinstance(data, dict) and rmf.is_geojson(data):
+            return _foreign("Open-RMF", rmf.read, data, choice)
         for key, (name, reader) in FOREIGN.items():
             if isinstance(data, dict) and key in data:
                 return _foreign(name, reader, data, choice)
@@ -58,10 +72,13 @@ def map_text(lane_map: LaneMap) -> str:
         "stations": dict(lane_map.stations),
         "headings": dict(lane_map.headings),
         "no_turn": list(lane_map.no_turn),
+        "layout": lane_map.layout and layout_data(lane_map.layout),
     }
     data |= {key: value for key, value in extras.items() if value}
     notes = "".join(f"# {' '.join(note.split())}\n" for note in lane_map.notes)
-    return notes + yaml.safe_dump(data, default_flow_style=None, sort_keys=False, allow_unicode=True, width=120)
+    return notes + yaml.dump(
+        data, Dumper=_Dumper, default_flow_style=None, sort_keys=False, allow_unicode=True, width=120
+    )
 
 
 def _foreign(name: str, reader: Reader, data: Any, choice: Choice) -> LaneMap:
@@ -73,7 +90,7 @@ def _foreign(name: str, reader: Reader, data: Any, choice: Choice) -> LaneMap:
         raise
     except KeyError as error:
         raise InputError(f"as a map of {name}, it lacks {error} somewhere") from None
-    except (TypeError, AttributeError, IndexError, ValueError, ArithmeticError) as error:
+    except (TypeError, AttributeError, IndexError, ValueError, ArithmeticError, StopIteration, RecursionError) as error:
         raise InputError(f"as a map of {name}, it holds a value of the wrong kind: {error}") from None
     return draft.finish()
 
@@ -90,6 +107,7 @@ def _native(data: Any) -> LaneMap:
         {name: str(node) for name, node in (data.get("stations") or {}).items()},
         headings={node: float(heading) for node, heading in (data.get("headings") or {}).items()},
         no_turn=tuple(map(str, data.get("no_turn") or ())),
+        layout=parse_layout(data["layout"]) if data.get("layout") else Layout(),
     )
 
 

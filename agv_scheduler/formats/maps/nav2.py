@@ -5,8 +5,10 @@ from collections import Counter
 from typing import Any
 
 from agv_scheduler.formats.maps.collector import Choice, Draft, number
+from agv_scheduler.formats.maps.places import add_place, kind_of_place
 
 SHARE_NOTE = "a speed_limit is a share of the top speed, which was taken to be 1 m/s"
+KNOWN_METADATA = {"name", "abs_speed_limit", "speed_limit"}
 
 
 def read(data: Any, choice: Choice, draft: Draft) -> None:
@@ -18,12 +20,19 @@ def read(data: Any, choice: Choice, draft: Draft) -> None:
         if str(own.get("frame") or "map") == frame:
             name, (x, y, *_) = _name(own["id"]), shape["coordinates"]
             draft.add_node(name, number(x, name), number(y, name))
+            if (label := (own.get("metadata") or {}).get("name", own.get("name"))) not in (None, ""):
+                add_place(str(label), [name], kind_of_place(label), draft)
     for own, shape in features:
         draft.left_out["operations"] += len(own.get("operations") or ())
+        draft.left_out.update(
+            f"the metadata {key!r:.40}" for key in own.get("metadata") or () if key not in KNOWN_METADATA
+        )
+        draft.left_out["costs of edges"] += bool(own.get("cost"))
         if "startid" not in own:
             draft.left_out["features that are neither node nor edge"] += shape.get("type") != "Point"
             continue
         metadata = own.get("metadata") or {}
+        draft.left_out["names of edges"] += bool(metadata.get("name") or own.get("name"))
         speed = number(metadata.get("abs_speed_limit") or 0, "abs_speed_limit")
         if not speed and 0 < (share := number(metadata.get("speed_limit") or 0, "speed_limit")) < 100:
             speed = share / 100 if share > 1 else share  # Files have both percentages and fractions.
