@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, SetEnvironmentVariable, Shutdown
 from launch_ros.actions import Node
 
+from agv_scheduler.cli.supervisor import irreplaceable_nodes
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.shop_file import parse_shop
 from agv_scheduler.model.links import PLANTS
@@ -43,6 +44,10 @@ def generate_launch_description() -> LaunchDescription:
     )
 
 
+def _how_to_join(domain: str) -> str:
+    return f"Simulating on this computer only. For `ros2 topic list` and RViz, first run: export ROS_DOMAIN_ID={domain}"
+
+
 def _fleet(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     options = FleetOptions(
@@ -62,7 +67,9 @@ def _fleet(context: LaunchContext) -> list[Action]:
     if not (options.is_simulated or options.state):
         options = replace(options, state=str(default_state_folder(Path(options.shop))))
     variables = isolation() if options.is_simulated else {}
+    irreplaceable = irreplaceable_nodes(options.plant)
     return [
+        *([LogInfo(msg=_how_to_join(variables["ROS_DOMAIN_ID"]))] if variables else []),
         *(SetEnvironmentVariable(name, value) for name, value in variables.items()),
         *(
             Node(
@@ -72,8 +79,9 @@ def _fleet(context: LaunchContext) -> list[Action]:
                 namespace=given["namespace"],
                 parameters=[node.parameters],
                 output="screen",
-                respawn=bool(options.state) and node.kind != "gazebo",
+                respawn=bool(options.state) and node.name not in irreplaceable,
                 respawn_delay=1.0,
+                on_exit=[Shutdown(reason=f"the {node.name} node ended")] if node.name in irreplaceable else None,
             )
             for node in describe_fleet(options, parse_shop(read_document(Path(options.shop))))
         ),

@@ -14,7 +14,7 @@ import click
 
 from agv_scheduler.cli.files import load_script, load_site, require_writable
 from agv_scheduler.cli.progress import RunDisplay, conclude, end_of_run
-from agv_scheduler.cli.supervisor import Supervisor, ros_arguments
+from agv_scheduler.cli.supervisor import Supervisor, irreplaceable_nodes, ros_arguments
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.shop_file import ShopExtras
@@ -51,7 +51,8 @@ def run_live(options: FleetOptions, report: Path | None, until_done: bool, until
         )
         operator = next(node for node in described if node.kind == "operator")
         operator.parameters["frames"] = bool(report)
-        with Supervisor([node for node in described if node is not operator], Path(scratch)) as supervisor:
+        others = [node for node in described if node is not operator]
+        with Supervisor(others, Path(scratch), irreplaceable_nodes(options.plant)) as supervisor:
             watch = _follow(supervisor, ros_arguments(operator, Path(scratch)), until_done, until)
         if supervisor.failure:
             raise supervisor.failure

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from types import TracebackType
 
@@ -20,6 +20,11 @@ GRACE = 5.0  # seconds for the nodes to end by themselves
 SHORT_LIFE = 30.0
 MOST_CRASHES = 5  # in a row, each after a short life
 BAD_INPUT = 2
+
+
+def irreplaceable_nodes(plant: str) -> tuple[str, ...]:
+    """A new Gazebo would put every vehicle back at its start, and a new plant node could not join the old one."""
+    return ("gazebo", "plant") if plant == "gazebo" else ()
 
 
 def ros_arguments(node: NodeDescription, folder: Path) -> list[str]:
@@ -36,9 +41,10 @@ def _scalar(value: object) -> str:
 
 
 class Supervisor:
-    """`failure` is set once a node cannot be kept running."""
+    """`failure` is set once a node cannot be kept running, or once one of the `irreplaceable` ones ends."""
 
-    def __init__(self, nodes: Sequence[NodeDescription], folder: Path) -> None:
+    def __init__(self, nodes: Sequence[NodeDescription], folder: Path, irreplaceable: Collection[str] = ()) -> None:
+        self._irreplaceable = irreplaceable
         self._commands = {n.name: [sys.executable, "-m", n.module, *ros_arguments(n, folder)] for n in nodes}
         self._running: dict[str, tuple[subprocess.Popen[bytes], float]] = {}
         self._crashes: Counter[str] = Counter()
@@ -72,6 +78,8 @@ class Supervisor:
                 del self._running[name]
             elif status == BAD_INPUT:
                 self.failure = InputError(f"the {name} node refused to run, for the reason above")
+            elif name in self._irreplaceable:
+                self.failure = NoPlanError(f"the {name} node ended with status {status}, and cannot be started again")
             elif self._crashes[name] >= MOST_CRASHES:
                 self.failure = NoPlanError(f"the {name} node crashed {MOST_CRASHES} times in a row")
             else:

@@ -3,9 +3,11 @@
 import hashlib
 import os
 import shutil
+import signal
 import socket
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +23,8 @@ START_PATIENCE = 120.0  # seconds
 # Mounts and network are private to it, so Gazebo's discovery reaches nothing.
 _ENTER = """root=$1 folder=$2 && shift 2 && mount --rbind /dev "$root/dev" && mount --rbind /proc "$root/proc" &&
 mount --bind "$folder" "$root/mnt" && chroot "$root" ip link set lo up && exec chroot "$root" "$@" """
+# Its standard input is a pipe from the parent. When that closes, however the parent ended, the whole group ends.
+_TETHER = """exec 3<&0 </dev/null; (read -r _ <&3; kill -INT 0; sleep 2; kill -KILL 0) >/dev/null 2>&1 & exec "$@" """
 _ENVIRONMENT = {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin", "HOME": "/mnt", "GAZEBO_MODEL_DATABASE_URI": ""}
 _ENVIRONMENT |= {"GAZEBO_MASTER_URI": "http://127.0.0.1:11345", "GAZEBO_IP": "127.0.0.1", "IGN_IP": "127.0.0.1"}
 
@@ -36,10 +40,13 @@ def classic_root() -> Path:
     return Path(os.environ.get(ROOT_VARIABLE) or caches / "agv_scheduler" / "gazebo11")
 
 
+def _bridge_program() -> str | None:
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    return shutil.which("parameter_bridge", path=os.pathsep.join(f"{each}/lib/ros_gz_bridge" for each in prefixes))
+
+
 def has_current() -> bool:
-    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    bridged = any(prefix and (Path(prefix) / "lib" / "ros_gz_bridge").is_dir() for prefix in prefixes)
-    return bridged and bool(shutil.which("gz") and shutil.which("ros2")) and ROOT_VARIABLE not in os.environ
+    return bool(_bridge_program() and shutil.which("gz")) and ROOT_VARIABLE not in os.environ
 
 
 def require_gazebo() -> None:
@@ -50,17 +57,39 @@ def require_gazebo() -> None:
         )
 
 
-def write_world(shop: Shop, folder: Path) -> tuple[Path, Path]:
+def write_world(shop: Shop, folder: Path, speed: float = 1.0, relayed: bool = False) -> tuple[Path, Path]:
     world, bridge = folder / "world.sdf", folder / "bridge.yaml"
-    world.write_text(world_text(shop), encoding="utf-8")
-    bridge.write_text(bridge_text(shop), encoding="utf-8")
+    world.write_text(world_text(shop, speed=speed), encoding="utf-8")
+    bridge.write_text(bridge_text(shop, relayed), encoding="utf-8")
     return world, bridge
 
 
-def current_commands(shop: Shop, folder: Path, namespace: str) -> list[list[str]]:
-    world, bridge = write_world(shop, folder)
+def current_commands(
+    shop: Shop, folder: Path, namespace: str, speed: float = 1.0, relayed: bool = False
+) -> list[list[str]]:
+    world, bridge = write_world(shop, folder, speed, relayed)
     arguments = ["--ros-args", "-r", f"__ns:={namespace}", "-p", f"config_file:={bridge}"]
-    return [["gz", "sim", "-s", "-r", str(world)], ["ros2", "run", "ros_gz_bridge", "parameter_bridge", *arguments]]
+    return [["gz", "sim", "-s", "-r", str(world)], [_bridge_program() or "parameter_bridge", *arguments]]
+
+
+class TetheredProcess:
+    """A program that cannot outlive this process, and neither can its children."""
+
+    def __init__(self, command: Sequence[str], environment: Mapping[str, str]) -> None:
+        self._process = subprocess.Popen(
+            ["sh", "-c", _TETHER, "sh", *command], env=environment, stdin=subprocess.PIPE, start_new_session=True
+        )
+
+    @property
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def close(self) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.communicate(timeout=1.5)  # This closes the pipe.
+        with suppress(ProcessLookupError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
 
 
 def classic_plugin() -> Path:

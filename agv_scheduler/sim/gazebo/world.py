@@ -15,6 +15,8 @@ from agv_scheduler.model.turning import heading_to_leave
 
 PHYSICS_STEP, FRAME_TIME = 0.005, 0.05  # seconds
 MASS = 60.0  # kg, of a vehicle with a radius of 0.4 m
+STRONGEST_ACCELERATION = 4.0  # m/s², as in the plugin for Gazebo 11
+RELAYED = "internal/gazebo_"  # begins the bridge's topics, where our node stands between it and the fleet
 WHEEL, TRACK = 0.25, 1.4  # times half of the vehicle's width
 WORLD_SYSTEMS = {"physics": "Physics", "scene-broadcaster": "SceneBroadcaster", "user-commands": "UserCommands"}
 FLOOR, LANE, MACHINE = "0.78 0.79 0.8 1", "0.45 0.48 0.53 1", "0.2 0.42 0.7 1"
@@ -26,7 +28,7 @@ def model_name(vehicle: str) -> str:
     return f"vehicle_{flat_name(vehicle)}"
 
 
-def world_text(shop: Shop, classic_plugin: str = "") -> str:
+def world_text(shop: Shop, classic_plugin: str = "", speed: float = 1.0) -> str:
     """For current Gazebo, with its stock systems; or for Gazebo 11, with our bridge plugin of that file name."""
     root = Element("sdf", version="1.7")
     world = SubElement(root, "world", name="shop")
@@ -38,6 +40,7 @@ def world_text(shop: Shop, classic_plugin: str = "") -> str:
         for name in shop.vehicles:
             _fill(SubElement(plugin, "vehicle"), name=model_name(name), **_wheels(shop.model_of(name)))
     else:
+        _fill(world[0], real_time_factor=(speed,))
         for file, name in WORLD_SYSTEMS.items():
             _system(world, file, name)
     _fill(SubElement(world, "scene"), ambient="0.6 0.6 0.6 1", background="0.93 0.94 0.96 1")
@@ -52,11 +55,12 @@ def world_text(shop: Shop, classic_plugin: str = "") -> str:
     return f'<?xml version="1.0"?>\n{tostring(root, encoding="unicode")}\n'
 
 
-def bridge_text(shop: Shop) -> str:
-    """The `config_file` of ros_gz_bridge's `parameter_bridge`."""
-    rows = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")]
+def bridge_text(shop: Shop, relayed: bool = False) -> str:
+    """The `config_file` of ros_gz_bridge's `parameter_bridge`. If it is `relayed`, our node keeps the clock."""
+    rows = [] if relayed else [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")]
+    pose, command = (RELAYED * relayed + leaf for leaf in (GAZEBO_LINK.pose_topic, GAZEBO_LINK.cmd_vel_topic))
     for name in shop.vehicles:
-        model, pose, command = f"/model/{model_name(name)}", GAZEBO_LINK.pose_topic, GAZEBO_LINK.cmd_vel_topic
+        model = f"/model/{model_name(name)}"
         rows += [
             (topic_of(name, pose), f"{model}/world_odometry", "nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"),
             (topic_of(name, command), f"{model}/cmd_vel", "geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ"),
@@ -153,7 +157,9 @@ def _add_body(body: Element, model: VehicleModel, mass: float) -> None:
         {"size": (box.length, box.width, height)} if box else {"radius": (radius,), "length": (height,)}
     )
     middle, nose = (offset, 0.0, wheel / 2 + height / 2), (offset + half_length - 0.4 * radius, 0.0, wheel / 2 + height)
-    _inertia(body, mass, mass * radius * half_length / 4, mass * radius * half_length / 2, wheel)
+    # Without its height it would be a flat disc, which rounding can turn into a body that Gazebo refuses as impossible.
+    upright = mass * radius * half_length / 2
+    _inertia(body, mass, upright / 2 + mass * height**2 / 12, upright, wheel)
     _shape(body, "collision", shape, middle, **size)
     _shape(body, "visual", shape, middle, VEHICLE, **size)
     _shape(body, "visual", "box", nose, DARK, size=(0.3 * radius, radius, 0.04))
@@ -192,6 +198,8 @@ def _add_systems(model: Element, shop: Shop, name: str) -> None:
         left_joint="left_axle",
         right_joint="right_axle",
         topic=f"{topics}/cmd_vel",
+        max_linear_acceleration=STRONGEST_ACCELERATION,
+        min_linear_acceleration=-STRONGEST_ACCELERATION,
         **_wheels(shop.model_of(name)),
     )
     poses = _system(model, "odometry-publisher", "OdometryPublisher")
