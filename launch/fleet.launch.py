@@ -32,6 +32,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("orders", default_value="", description="Path of a sheet of orders."),
             DeclareLaunchArgument("calls", default_value="", description="Path of a sheet of material calls."),
             DeclareLaunchArgument("simulate_machines", default_value="false", choices=["true", "false"]),
+            DeclareLaunchArgument("use_sim_time", default_value="false", choices=["true", "false"]),
             DeclareLaunchArgument("dashboard", default_value=DEFAULT_ADDRESS, description="HOST:PORT, or off."),
             DeclareLaunchArgument("trace", default_value="", description="Path of the trace to write."),
             DeclareLaunchArgument("state", default_value="", description="Folder of the journals."),
@@ -57,6 +58,7 @@ def _fleet(context: LaunchContext) -> list[Action]:
         speed=float(given["speed"]),
         noise=float(given["noise"]),
         simulate_machines=given["simulate_machines"] == "true",
+        use_sim_time=given["use_sim_time"] == "true",
         dashboard=given["dashboard"],
         **{
             key: str(Path(given[key]).expanduser().resolve())
@@ -64,7 +66,7 @@ def _fleet(context: LaunchContext) -> list[Action]:
             if given[key]
         },
     )
-    if not (options.is_simulated or options.state):
+    if not (options.is_simulated or options.use_sim_time or options.state):
         options = replace(options, state=str(default_state_folder(Path(options.shop))))
     variables = isolation() if options.is_simulated else {}
     irreplaceable = irreplaceable_nodes(options.plant)

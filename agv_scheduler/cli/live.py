@@ -110,7 +110,7 @@ def _dashboard(given: str) -> str:
 
 
 def _state_folder(options: FleetOptions, scratch: Path) -> Path:
-    if options.is_simulated and not options.state:
+    if (options.is_simulated or options.use_sim_time) and not options.state:
         return scratch / "state"
     folder = Path(options.state) if options.state else default_state_folder(Path(options.shop))
     resuming, was_simulated = (folder / "monitor.sqlite").exists(), (folder / "plant.sqlite").exists()

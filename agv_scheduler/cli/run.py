@@ -84,6 +84,7 @@ def simulate(
 @click.argument("shop", type=options.FILE)
 @click.option("--plant", type=click.Choice(PLANTS), default="sim", show_default=True, help="What the vehicles are.")
 @click.option("--simulate-machines", is_flag=True, help="Beside real vehicles, as while commissioning them.")
+@click.option("--use-sim-time", is_flag=True, help="Follow /clock, for robots in a simulator of your own.")
 @click.option("--speed", type=SPEED, default=1.0, help="Simulated seconds per wall second.")
 @click.option("--until-done", is_flag=True, help="End when all jobs are done, rather than wait for more.")
 @click.option("--state", type=options.FILE, metavar="DIR", help="Keep the journal here, and resume from it.")

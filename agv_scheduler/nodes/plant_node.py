@@ -31,6 +31,8 @@ from agv_scheduler.sim.plant import TICK, Plant, Readings, World
 SHORTEST_PERIOD = 0.002
 WAITING_PERIOD = 0.2
 
+CLOCK_JUMP = 10.0  # simulated seconds
+
 
 class PlantNode(FleetNode):
     """Its clock waits for the first route, so that the controller's start-up costs no simulated time."""
@@ -111,11 +113,21 @@ class PlantNode(FleetNode):
 
     def _tick(self) -> None:
         """One tick per call: on a busy computer the simulation slows down rather than leave the controller behind."""
-        if self._started:
+        if self.get_parameter("use_sim_time").value and self._kind not in SIMULATED_PLANTS:
+            self._follow_outside_clock()
+        elif self._started:
             self._publish(self._plant.tick())
         elif time.monotonic() >= self._due:
             self._due = time.monotonic() + WAITING_PERIOD
             self._publish(self._plant.read())
+
+    def _follow_outside_clock(self) -> None:
+        """Stand-ins keep pace with the user's simulator. A jump of its clock is not made up for."""
+        now = self.get_clock().now().nanoseconds / 1e9
+        self._due = self._due if abs(now - self._due) < CLOCK_JUMP else now
+        while self._due <= now - TICK:
+            self._due += TICK
+            self._publish(self._plant.tick())
 
     def _save(self) -> None:
         self._plant.world.trace_length = self._trace.flush() if self._trace else 0
