@@ -19,7 +19,7 @@ from agv_scheduler.formats.wire import decode, encode
 from agv_scheduler.model import limits
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import TrafficOutlook
-from agv_scheduler.model.errors import require_known
+from agv_scheduler.model.errors import InputError, require_known
 from agv_scheduler.model.events import EventResult, Reply, Request, Sender
 from agv_scheduler.model.state import PlantState, Pose
 from agv_scheduler.nodes import messages, topics
@@ -116,7 +116,13 @@ class MonitorNode(FleetNode):
         self._monitor.calls.on_stock(station, message.data, self._run_clock.now)
 
     def _on_vehicle(self, vehicle: str, message: DiagnosticStatus) -> None:
-        self._monitor.on_vehicle_report(vehicle, messages.read_vehicle(message), self._run_clock.now)
+        try:
+            report = messages.read_vehicle(message)
+        except InputError as error:
+            if sensors := self._monitor.vehicles.get(vehicle):
+                sensors.refuse("status", str(error), self._run_clock.now)
+            raise
+        self._monitor.on_vehicle_report(vehicle, report, self._run_clock.now)
 
     def _on_machine(self, machine: str, message: DiagnosticStatus) -> None:
         if (report := messages.read_machine(message)).by_hand:

@@ -345,7 +345,7 @@ def test_a_vehicle_with_spoilt_readings_is_held_and_goes_on_afterwards(tmp_path,
 
 def test_a_battery_that_reports_percent_is_understood(tmp_path):
     change = tampering(lambda readings, _: replace(readings, charges={n: 100 * c for n, c in readings.charges.items()}))
-    outcome = Outcome(small_plant(vehicles={"agv1": {"start": "p1", "charge": 0.2}}), tmp_path, each_cycle=change)
+    outcome = Outcome(small_plant(vehicles={"agv1": {"start": "p1", "charge": 0.2}}), tmp_path, before=change)
     assert outcome.assert_safe_and_finished().lines("charge_end")
     assert list(outcome.alarms) == [("agv1", "battery_scale")]
 

@@ -101,6 +101,7 @@ class Monitor:
         if report.restart < before.restart or (fell and report.restart == before.restart):
             # It was overtaken on its way. A fault is still worth stopping for.
             sensors.report = replace(before, fault=before.fault or report.fault)
+            sensors.refuse("status", "it is older than the last", now)
             return
         sensors.hear("status", now)
         sensors.report, self.has_news = report, self.has_news or report.fault != before.fault
