@@ -21,6 +21,7 @@ ADVICE = {
     "dead_charger": "Check the charger's supply and contacts. Other chargers are used, and it is tried again later.",
     "machine_down": "Repair it. Its work goes to other machines where that is possible.",
     "machine_silent": "Check the machine's controller and its network link.",
+    "machine_unknown": "Check its server, its network link and its variables. It gets no work until it can be read.",
     "overrun": "Look at the machine. If the operation will not end, report it aborted or the machine down.",
     "blocked": "Remove the cause, or cancel the job. Put a stranded job on a dock and send job_recovered.",
     "late_call": "It is served as soon as can be. If that happens often, add vehicles or call earlier.",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from agv_scheduler.model.access import DEFAULT_MODEL
 from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.errors import InputError, KeyPath, require_known
+from agv_scheduler.model.jobs import Operations
 from agv_scheduler.model.shop import Job, Shop
 
 PHYSICAL = ("machine_down", "machine_up", "vehicle_down", "vehicle_up", "vehicle_stalled")
@@ -33,6 +34,7 @@ class Event:
     dates: Mapping[str, str] = field(default_factory=dict)
     machine: str = ""
     index: int = 0
+    operations: Operations = ()
 
     def on(self, clock: Clock, path: KeyPath = ()) -> "Event":
         times = {key: clock.seconds(date, (*path, key)) for key, date in self.dates.items()}

@@ -13,6 +13,7 @@ from agv_scheduler.model.costs import Costs, Weights
 from agv_scheduler.model.delivery import Delivery
 from agv_scheduler.model.errors import InputError, KeyPath, require_known, require_within, unknown
 from agv_scheduler.model.jobs import Job as Job
+from agv_scheduler.model.jobs import machines_for
 from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.links import Broker, Link
 from agv_scheduler.model.machines import MachineRules
@@ -161,9 +162,9 @@ class Shop:
         return job.target or self.sink
 
     def spelt_out(self, job: Job) -> Job:
-        """With machines for groups and nodes for stations. A machine's own time goes before its group's."""
+        """With machines for groups and nodes for stations."""
         if any(name in self.groups for choices in job.operations for name in choices):
-            job = replace(job, operations=tuple(map(self._machines_for, job.operations)))
+            job = replace(job, operations=tuple(machines_for(choices, self.groups) for choices in job.operations))
         return replace(job, origin=self.lane_map.node_for(job.origin), target=self.lane_map.node_for(job.target))
 
     def check_job(self, job: Job, vehicles: Collection[str], path: KeyPath) -> None:
@@ -183,10 +184,6 @@ class Shop:
     @cached_property
     def _hours(self) -> dict[Clock, dict[str, WorkingHours]]:
         return {}
-
-    def _machines_for(self, choices: Mapping[str, float]) -> dict[str, float]:
-        times = {machine: time for name, time in choices.items() for machine in self.groups.get(name, ())}
-        return times | {name: time for name, time in choices.items() if name not in self.groups}
 
     def _check_machines(self) -> None:
         for name, rules in self.machine_rules.items():

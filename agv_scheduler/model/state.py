@@ -41,7 +41,10 @@ class VehicleReport:
 
 @dataclass(frozen=True)
 class MachineReport:
-    """The last command received, and what became of it. A machine that is started `by_hand` takes none."""
+    """The last command received, and what became of it. A machine that is started `by_hand` takes none.
+
+    `unknown` says why nothing can be told of the machine at present. The other values are then no news.
+    """
 
     down: bool = False
     command: int = 0
@@ -49,6 +52,7 @@ class MachineReport:
     index: int = 0
     phase: Literal["idle", "running", "done", "aborted"] = "idle"
     by_hand: bool = field(default=False, metadata=OPTIONAL)
+    unknown: str = field(default="", metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -159,6 +163,11 @@ class PlantState:
 
 @dataclass(frozen=True)
 class OrderBook:
-    """The open jobs in full. They change rarely, so they travel apart from the state."""
+    """The open jobs in full. They change rarely, so they travel apart from the state.
+
+    `groups` and `stations` are the names that were spelt out in them, as machines and as nodes.
+    """
 
     jobs: tuple[Job, ...]
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict, metadata=OPTIONAL)
+    stations: dict[str, str] = field(default_factory=dict, metadata=OPTIONAL)

@@ -100,13 +100,17 @@ def read_vehicle(message: DiagnosticStatus) -> VehicleReport:
 
 
 def machine_message(name: str, report: MachineReport) -> DiagnosticStatus:
-    values = {key: value for key, value in vars(report).items() if key not in ("down", "by_hand")}
+    if report.unknown:
+        return status_message(name, DiagnosticStatus.STALE, report.unknown)
+    values = {key: value for key, value in vars(report).items() if key not in ("down", "by_hand", "unknown")}
     values |= {"by_hand": "true"} if report.by_hand else {}
     level, text = (DiagnosticStatus.ERROR, "down") if report.down else (DiagnosticStatus.OK, report.phase)
     return status_message(name, level, text, **values)
 
 
 def read_machine(message: DiagnosticStatus) -> MachineReport:
+    if message.level == DiagnosticStatus.STALE:
+        return MachineReport(unknown=message.message[:500] or "it reports that its state is stale")
     values: dict[str, Any] = {pair.key: pair.value for pair in message.values}
     phase, down = values.get("phase", "idle"), message.level == DiagnosticStatus.ERROR
     require_known("phase", phase, PHASES, ("values",))

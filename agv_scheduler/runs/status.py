@@ -75,7 +75,7 @@ def _machine(view: MachineView) -> dict[str, Any]:
     running = view.report.phase == "running"
     set_up = family_set_up_by(view.report.job) * running
     return {
-        "state": "down" if view.report.down else "running" if running else "idle",
+        "state": "unknown" if view.report.unknown else "down" if view.report.down else "running" if running else "idle",
         "job": view.report.job * (running and not set_up),
         "setting_up": set_up,
         "family": view.prepared or view.family,

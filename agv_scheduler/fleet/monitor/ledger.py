@@ -8,6 +8,8 @@ from agv_scheduler.formats.journal import Journal
 from agv_scheduler.model import limits
 from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.errors import InputError, require_known, require_within
+from agv_scheduler.model.job_changes import with_operations, with_release
+from agv_scheduler.model.jobs import Operations
 from agv_scheduler.model.shop import Job
 from agv_scheduler.model.state import JobView, MachineReport, OrderBook, Tally
 from agv_scheduler.traffic.site import Site
@@ -42,7 +44,10 @@ class Ledger:
     def take_new_orders(self) -> OrderBook | None:
         """The open jobs, if any was added or changed since the last call."""
         changed, self._orders_changed = self._orders_changed, False
-        return OrderBook(tuple(self._orders.values())) if changed else None
+        if not changed:
+            return None
+        groups = {name: tuple(machines) for name, machines in self._shop.groups.items()}
+        return OrderBook(tuple(self._orders.values()), groups, dict(self._shop.lane_map.stations))
 
     def add(self, job: Job, now: float) -> None:
         if self._is_used(job.id):
@@ -55,14 +60,20 @@ class Ledger:
         self._open(replace(job, release=max(now, job.release)))
         self.feeds.progress("job_added", job.id, now)
 
-    def change(self, job: str, changes: dict[str, float | None], now: float) -> None:
+    def change(self, job: str, changes: dict[str, float | None], now: float, operations: Operations = ()) -> None:
         self.require_open(job)
-        order = self._orders[job]
+        order, view = self._orders[job], self.jobs[job]
+        if operations:
+            others = sum(len(each.operations) for each in self._orders.values() if each is not order)
+            require_within(others + len(operations), limits.OPEN_OPERATIONS, "open operations", ("operations",))
+            self._site.check_job(order := with_operations(self._shop, order, view, operations), ())
+        if (release := changes.get("release")) is not None:
+            order = with_release(order, view, release, now)
+            view = replace(view, release=order.release)
         order = replace(order, due=changes.get("due", order.due), priority=changes.get("priority", order.priority))
         order = replace(order, due_date="") if "due" in changes else order
         order.check_times(now, ())
-        self._orders[job], self._orders_changed = order, True
-        self._journal.write("order", job, order)
+        self._open(order, replace(view, operations=len(order.operations)))
 
     def cancel(self, job: str, now: float = 0.0) -> None:
         self.require_open(job)

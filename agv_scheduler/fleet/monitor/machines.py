@@ -25,6 +25,7 @@ class Machines:
         stored = journal.read("machine", MachineView)
         self._views = {name: stored.get(name, MachineView()) for name in shop.machines}
         self._heard: dict[str, float] = {}
+        self._unknown: dict[str, str] = {}
         self._doubted: dict[str, tuple[MachineReport, float]] = {}
 
     def on_report(self, machine: str, report: MachineReport, now: float) -> bool:
@@ -50,6 +51,14 @@ class Machines:
 
     def hear(self, machine: str, now: float) -> None:
         self._heard[machine] = now
+
+    def doubt(self, machine: str, cause: str, now: float) -> bool:
+        """With a cause, its state is unknown: it gets no work, and what it had is neither ended nor given up.
+
+        Return whether that was news.
+        """
+        before, self._unknown[machine], self._heard[machine] = self._unknown.get(machine, ""), cause, now
+        return bool(before) != bool(cause)
 
     def accept(self, machine: str, report: MachineReport, now: float) -> None:
         """Take it as true, without asking whether it is a late one."""
@@ -84,6 +93,9 @@ class Machines:
             if name in taken_out:
                 views[name] = replace(view, report=replace(view.report, down=True))
                 alarms.append(Alarm(name, "machine_down", "an operator took it out"))
+            elif cause := self._why_unknown(name, now):
+                views[name] = replace(view, report=replace(view.report, down=True, unknown=cause))
+                alarms.append(Alarm(name, "machine_unknown", cause))
             elif view.report.down:
                 alarms.append(Alarm(name, "machine_down", "it reports an error"))
             elif now - (heard := self._heard.get(name, now)) > self._silence:
@@ -91,6 +103,11 @@ class Machines:
             elif view.report.phase == "running" and now > view.until and (alarm := self._overdue(name, view, now)):
                 alarms.append(alarm)
         return views
+
+    def _why_unknown(self, name: str, now: float) -> str:
+        if self._shop.rules_of(name).opcua and now - (heard := self._heard.get(name, now)) > self._silence:
+            return f"no state since {self.clock.show(heard)}"
+        return self._unknown.get(name, "")
 
     def _overdue(self, name: str, view: MachineView, now: float) -> Alarm | None:
         report, job = view.report, self._ledger.view(view.report.job)

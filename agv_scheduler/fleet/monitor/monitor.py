@@ -125,6 +125,9 @@ class Monitor:
         self.ledger.picked(report.load, vehicle, now)
 
     def on_machine_report(self, machine: str, report: MachineReport, now: float) -> None:
+        self.has_news |= self._machines.doubt(machine, report.unknown, now)
+        if report.unknown:
+            return
         before = self._machines.report_of(machine)
         if machine in self._manual:  # A sensor can tell only that it is down.
             self.hand_work.set_down(machine, report.down, now)
@@ -173,7 +176,7 @@ class Monitor:
             elif event.type == "job_cleared":
                 self.ledger.clear(event.subject)
             elif event.type == "job_changed":
-                self.ledger.change(event.subject, dict(event.changes), now)
+                self.ledger.change(event.subject, dict(event.changes), now, event.operations)
             elif event.type == "material_call":
                 self.calls.add(event.subject, now, event.changes.get("stock"), event.changes.get("deadline"))
             elif event.type == "job_recovered":
