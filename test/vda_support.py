@@ -2,11 +2,13 @@
 
 import json
 import math
+from datetime import datetime, timezone
 from functools import cache
 
 from jsonschema import Draft202012Validator
 
 from agv_scheduler.formats.journal import Journal
+from agv_scheduler.formats.maps.curves import nurbs
 from agv_scheduler.vehicles.vda5050.session import Session
 from support import SHARED
 
@@ -26,6 +28,19 @@ def conform(topic, message):
         _validator(message["version"], topic.rpartition("/")[2]).validate(message)
 
 
+def header(number, time):
+    return {"headerId": number, "timestamp": datetime.fromtimestamp(1e9 + time, timezone.utc).isoformat()}
+
+
+def curve_of(edge):
+    """The points on the way to its end."""
+    if not (own := edge.get("trajectory")):
+        return []
+    controls = own["controlPoints"]
+    points, weights = [(each["x"], each["y"]) for each in controls], [each.get("weight", 1) for each in controls]
+    return nurbs(points, weights, own["knotVector"], own["degree"])[1:-1]
+
+
 class Vehicle:
     """It fails a test on anything that the specification forbids master control to send."""
 
@@ -36,18 +51,19 @@ class Vehicle:
         self.handled, self.received, self.load, self.now = [], [], None, 0.0
         self.online, self.mode, self.paused, self.tells_loads = True, "AUTOMATIC", False, True
         self.rejects, self.ignores, self.cancel_takes, self.told = 0, 0, 0.0, (None, -99)
+        self.factsheet, self.theta, self.headers = None, 0.0, 0
         self.reboot()
         self.start_session()
 
     def reboot(self):
         self.order, self.last, self.ahead, self.base_end = ("", 0), ("", 0), [], None
         self.actions, self.instants, self.errors, self.work = {}, {}, [], None
-        self.cancelling, self.charging = None, False
+        self.cancelling, self.charging, self.curves = None, False, {}
 
     def start_session(self):
         self.journal.close()
         self.journal = Journal(self.path, durable=False)
-        self.session = Session(self.name, self.link, 0.1, self.journal)
+        self.session = Session(self.name, self.link, 0.1, self.journal, self.shop, self.shop.vehicles[self.name].model)
         if self.route:
             self.follow(self.route)
 
@@ -71,7 +87,8 @@ class Vehicle:
         }
         if self.online and (news != self.told[0] or now - self.told[1] >= (1 if self.charging else 30)):
             self.told = news, now
-            session.receive("state", state, now)
+            self.headers += 1
+            session.receive("state", header(self.headers, now) | state, now)
         self.journal.commit()
         monitor.on_vehicle_report(self.name, session.report(now), now)
         if session.is_online(now):
@@ -104,8 +121,16 @@ class Vehicle:
             assert math.dist((spot["x"], spot["y"]), (self.x, self.y)) <= (
                 allowed["a"] if isinstance(allowed, dict) else allowed
             )
-            self.ahead, self.actions = list(nodes), {}
-        self.actions |= {action["actionId"]: "WAITING" for node in nodes for action in node["actions"]}
+            self.ahead, self.actions, self.curves = list(nodes), {}, {}
+            self._arrive()
+        for edge in order["edges"]:
+            curve = curve_of(edge)
+            if curve and edge["sequenceId"] == 1:  # It may stand anywhere on its first edge.
+                curve = curve[min(range(len(curve)), key=lambda n: math.dist(curve[n], (self.x, self.y))) :]
+            self.curves[edge["sequenceId"] + 1] = curve
+        self.actions |= {
+            a["actionId"]: self.actions.get(a["actionId"], "WAITING") for node in nodes for a in node["actions"]
+        }
         self.order, self.base_end, self.errors = identity, [node for node in nodes if node["released"]][-1], []
 
     def _on_instant(self, message):
@@ -119,6 +144,8 @@ class Vehicle:
         )
         self.paused = {"startPause": True, "stopPause": False}.get(kind, self.paused)
         self.charging &= kind != "stopCharging"
+        if kind == "factsheetRequest" and self.factsheet:
+            self.session.receive("factsheet", self.factsheet, self.now)
 
     def _move(self):
         self.charge = min(100.0, self.charge + STEP * (2 if self.charging else -0.01))
@@ -136,14 +163,22 @@ class Vehicle:
                 self.load = given["loadId"] if kind == "pick" else None
                 self.handled.append((self.now, given["loadId"], kind, (self.x, self.y)))
         elif self._is_driving():
-            node = self.ahead[0]
-            to_x, to_y = node["nodePosition"]["x"] - self.x, node["nodePosition"]["y"] - self.y
-            share = min(1.0, STEP / max(1e-9, math.hypot(to_x, to_y)))
-            self.x, self.y = self.x + share * to_x, self.y + share * to_y
-            if share == 1:
-                self.last = self.ahead.pop(0)["nodeId"], node["sequenceId"]
-                for action in node["actions"]:
-                    self.work, self.actions[action["actionId"]] = (action, self.now + 2), "RUNNING"
+            end, curve = self.ahead[0]["nodePosition"], self.curves.get(self.ahead[0]["sequenceId"], [])
+            while curve and math.dist(curve[0], (self.x, self.y)) < STEP:
+                curve.pop(0)
+            x, y = curve[0] if curve else (end["x"], end["y"])
+            share = min(1.0, STEP / max(1e-9, math.hypot(x - self.x, y - self.y)))
+            self.x, self.y = self.x + share * (x - self.x), self.y + share * (y - self.y)
+            if share == 1 and not curve:
+                self._arrive()
+
+    def _arrive(self):
+        node = self.ahead.pop(0)
+        self.last, self.theta = (node["nodeId"], node["sequenceId"]), node["nodePosition"].get("theta", self.theta)
+        for action in node["actions"]:
+            self.actions[action["actionId"]] = "FINISHED"
+            if action["actionType"] in ("pick", "drop", "startCharging"):
+                self.work, self.actions[action["actionId"]] = (action, self.now + 2), "RUNNING"
 
     def _is_driving(self):
         return bool(self.ahead and self.ahead[0]["released"] and not (self.paused or self.cancelling or self.work))
@@ -158,7 +193,7 @@ class Vehicle:
         state |= {"nodeStates": [{"sequenceId": node["sequenceId"]} for node in self.ahead], "errors": self.errors}
         state |= {"driving": self._is_driving(), "paused": self.paused, "operatingMode": self.mode}
         state |= {"loads": [{"loadId": self.load}] if self.load else []} if self.tells_loads else {}
-        position = {"x": self.x, "y": self.y, "theta": 0, "mapId": "map"}
+        position = {"x": self.x, "y": self.y, "theta": self.theta, "mapId": self.link.map_id}
         if self.link.version.startswith("3"):
             state |= {
                 "mobileRobotPosition": position,

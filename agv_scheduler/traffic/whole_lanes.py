@@ -22,7 +22,7 @@ def widened(conflicts: tuple[Integers, Integers], wholes: Integers, ends: Intege
         ones, others = np.concatenate([others, partners]), np.concatenate([ones, lanes])
     ones, others = np.unique(np.column_stack([ones, others]), axis=0).T
     for _ in range(2):
-        others, ones = _joined(ones, others, wholes, np.arange(len(wholes)))
+        others, ones = _joined(ones, others, wholes, np.arange(len(wholes), dtype=np.int32))
     return ones.astype(np.int32), others.astype(np.int32)
 
 
@@ -41,7 +41,7 @@ def rest_of_lane(graph: Graph, place: Integers, is_inside: Flags, arc: int) -> l
 def _joined(keys: Integers, partners: Integers, table_keys: Integers, values: Integers) -> tuple[Integers, Integers]:
     """Each value that the table has for a key, beside that key's partner."""
     order = np.argsort(table_keys, kind="stable")
-    first, last = (np.searchsorted(table_keys[order], keys, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = (np.searchsorted(table_keys[order], keys, side) for side in ("left", "right"))
     counts = last - first
     rows = np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
     return values[order][rows], np.repeat(partners, counts)

@@ -138,7 +138,7 @@ class Dispatch:
             action = None
         if order is self.order and not base:
             action = None  # The node was sent without it, and may not be changed.
-        message = action and self._handling.message(action, self._stations.get(last.at, last.at), last.actions)
+        message = self._handling.message(action, self._stations.get(last.at, last.at), last.actions) if action else None
         while not self._fits(order, base, horizon) or not self._writer.fits(order.draft(base, horizon, message)):
             if horizon:
                 horizon.pop()

@@ -5,6 +5,7 @@ order from where it is. If that is off its released path, the fleet locates it a
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 from agv_scheduler.formats.journal import Journal
@@ -86,7 +87,7 @@ class Session:
             instants.kind != "clearInstantActions" and instants.failure,
             is_stuck and pause.failure,
         )
-        fault = next(filter(None, faults), "")
+        fault = _first(faults)
         return replace(self.progress.report, fault=fault, warning="" if fault else self._warning(now))
 
     def complaint(self, now: float) -> str:
@@ -262,8 +263,12 @@ class Session:
             is_slower and f"by its factsheet it drives {sheet.most('speedMax'):g} m/s, which is slower than its model",
             not (sheet.supports("maxSpeed") or self._link.own_layout) and "its factsheet lets no order limit its speed",
         )
-        return next(filter(None, warnings), "")
+        return _first(warnings)
 
     def _set_overrun(self, cause: str) -> None:
         self.overrun = cause
         self._journal.write("overrun", self._name, cause or None)
+
+
+def _first(causes: Iterable[object]) -> str:
+    return str(next(filter(None, causes), ""))
