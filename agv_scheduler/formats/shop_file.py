@@ -221,7 +221,7 @@ def _vehicle_model(data: Any, path: KeyPath) -> VehicleModel:
     if ("radius" in data) == ("rectangle" in data):
         raise InputError("give its footprint as either a `radius` or a `rectangle`", path)
     rectangle = Rectangle(**_numbers(data["rectangle"])) if "rectangle" in data else None
-    numbers = _numbers(data) | ({"radius": rectangle.radius} if rectangle else {})
+    numbers: dict[str, Any] = _numbers(data) | ({"radius": rectangle.radius} if rectangle else {})
     return VehicleModel(**numbers, battery=battery, rectangle=rectangle)
 
 
