@@ -1,8 +1,6 @@
 """`send` and `status`: commands for a fleet that is running."""
 
-import hashlib
 import json
-from dataclasses import fields as fields_of
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +11,6 @@ from agv_scheduler.formats.document import parse_yaml
 from agv_scheduler.model.errors import InputError
 
 if TYPE_CHECKING:
-    from agv_scheduler.model.jobs import Job
     from agv_scheduler.nodes.client import FleetClient
 
 NAME_KEYS = ("id", "machine", "vehicle", "node", "job", "station", "model")
@@ -25,9 +22,10 @@ timeout = click.option("--timeout", type=options.Finite(0), default=10.0, help="
 @click.command()
 @click.argument("event")
 @click.argument("fields", nargs=-1, metavar="[KEY=VALUE]...")
+@click.option("--mapping", type=options.FILE, help="A mapping file for the sheet.")
 @namespace
 @timeout
-def send(event: str, fields: tuple[str, ...], namespace: str, timeout: float) -> None:
+def send(event: str, fields: tuple[str, ...], namespace: str, timeout: float, mapping: Path | None = None) -> None:
     """Send an event, or a sheet of orders or calls, to a running fleet, and wait for the answer.
 
     \b
@@ -40,8 +38,10 @@ def send(event: str, fields: tuple[str, ...], namespace: str, timeout: float) ->
     from agv_scheduler.formats.sheet import SUFFIXES
 
     if event.lower().endswith(SUFFIXES) and not fields:
-        _send_sheet(Path(event), namespace, timeout)
+        _send_sheet(Path(event), mapping, namespace, timeout)
         return
+    if mapping:
+        raise click.UsageError("--mapping goes with a sheet.")
     data = parse_yaml(event, "the event") if event.lstrip().startswith("{") else {"type": event}
     for field in fields:
         key, equals, value = field.partition("=")
@@ -69,46 +69,20 @@ def status(as_json: bool, namespace: str, timeout: float) -> None:
     click.echo(json.dumps(found, indent=1) if as_json else "\n".join(map(printable, _describe(found))))
 
 
-def _send_sheet(path: Path, namespace: str, timeout: float) -> None:
-    """An order's event id comes from its content, so sending a sheet again adds only what is new in it."""
-    from agv_scheduler.cli.files import printable, tell_notes
-    from agv_scheduler.formats.order_sheets import read_orders, read_station_calls, sheet_kind
-    from agv_scheduler.formats.shop_file import job_data
+def _send_sheet(path: Path, mapping: Path | None, namespace: str, timeout: float) -> None:
+    from agv_scheduler.cli.send_sheet import send_calls, send_orders
+    from agv_scheduler.formats.order_sheets import SheetFile
+    from agv_scheduler.formats.sheets.mapping import read_mapping
 
-    is_orders = sheet_kind(path) == "orders"
-    if is_orders:
-        # A fault in the sheet is reported without waiting for the fleet.
-        named = {name for job in read_orders(path, None)[0] for choices in job.operations for name in choices}
+    sheet = SheetFile(path, read_mapping(mapping))
+    if is_orders := sheet.kind == "orders":
+        sheet.orders(None)  # A fault in the sheet is reported without waiting for the fleet.
     with _client(namespace, timeout) as client:
-        now, events = client.status(), list[tuple[str, str, dict[str, Any]]]()
+        state, book = client._state_and_orders()
         if is_orders:
-            machines = {name.casefold() for name in now["machines"]}
-            other_names = [name for name in named if name.casefold() not in machines]  # The fleet knows its groups.
-            jobs, notes = read_orders(path, [*now["machines"], *other_names])
-            for job in jobs:
-                events.append(
-                    (job.id, "job_added", {"id": order_id(job), "job": json.loads(json.dumps(job_data(job)))})
-                )
+            send_orders(sheet, state, book, client.send)
         else:
-            calls, notes = read_station_calls(path, now["stations"])
-            events += [
-                (c.station, "material_call", {"station": c.station, "stock": c.stock, "deadline": c.deadline})
-                for c in calls
-            ]
-        tell_notes(notes)
-        answers = [(name, client.send(kind, **fields)) for name, kind, fields in events]
-    refused = [f"\n  {printable(f'{name}: {answer.reason}')}" for name, answer in answers if not answer.accepted]
-    click.echo(f"accepted {len(answers) - len(refused)} of {len(answers)} {'orders' if is_orders else 'calls'}")
-    if refused:
-        raise InputError(f"refused:{''.join(refused)}", origin=str(path))
-
-
-def order_id(job: "Job") -> str:
-    """Journals hold such ids, so a job without the optional keys must keep the one that it always had."""
-    plain = ("id", "operations", "release", "due", "priority")
-    keys = [field.name for field in fields_of(job) if field.name in plain or getattr(job, field.name)]
-    text = f"Job({', '.join(f'{key}={getattr(job, key)!r}' for key in keys)})"
-    return f"order-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
+            send_calls(sheet, state, client.send)
 
 
 def _client(namespace: str, timeout: float) -> "FleetClient":

@@ -20,7 +20,7 @@ from agv_scheduler.model.errors import InputError, KeyPath, require_known, requi
 from agv_scheduler.model.events import Event
 from agv_scheduler.model.shop import Shop
 
-NUMBERS = ("priority", "due", "stock", "deadline")
+NUMBERS = ("priority", "due", "stock", "deadline", "release")
 
 
 def read_script(shop: Shop, events: Path | None, calls: Path | None = None) -> list[Event]:
@@ -97,7 +97,7 @@ def encode_event(event: Event) -> str:
     data |= {key: date for key, date in event.dates.items() if key != "at"}
     if event.subject:
         data[_subject_key(event.type)] = job_data(event.job) if event.job else event.subject
-    data |= {key: value for key in ("lane", "node", "removed", "model") if (value := getattr(event, key))}
+    data |= {key: value for key in ("lane", "node", "removed", "model", "operations") if (value := getattr(event, key))}
     if event.is_hand_work:
         data |= {"machine": event.machine, "index": event.index}
     if event.type == "vehicle_stalled":
@@ -129,11 +129,14 @@ def parse_event(data: Any, path: KeyPath) -> Event:
         model=str(data.get("model", "")),
         machine=str(data["machine"]) if "index" in data else "",
         index=int(data.get("index", 0)),
+        operations=parse_job({"id": data["job"], "operations": data["operations"]}, path).operations
+        if "operations" in data
+        else (),
         dates={key: own for key, own in given.items() if isinstance(own, str)},
     )
     require_within(max(len(event.id), len(event.subject)), limits.NAME_CHARACTERS, "characters in a name", path)
-    if kind == "job_changed" and not given:
-        raise InputError("give a priority or a due time", path)
+    if kind == "job_changed" and not (given or event.operations):
+        raise InputError("give a priority or a due time, or a release or operations", path)
     return event
 
 

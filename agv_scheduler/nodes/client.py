@@ -18,7 +18,7 @@ from agv_scheduler.model.commands import TrafficOutlook
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import EventResult
 from agv_scheduler.model.schedule import LiveSchedule
-from agv_scheduler.model.state import PlantState
+from agv_scheduler.model.state import OrderBook, PlantState
 from agv_scheduler.nodes import topics
 from agv_scheduler.runs.status import fleet_status
 
@@ -72,12 +72,16 @@ class FleetClient:
 
     def status(self) -> dict[str, Any]:
         """Jobs, vehicles, machines and alarms as they are now."""
+        kinds = {topics.PLANT_STATE: PlantState, topics.TRAFFIC: TrafficOutlook, topics.SCHEDULE: LiveSchedule}
+        return fleet_status(*self._latest(kinds, ("monitor", "router", "planner")))
+
+    def _state_and_orders(self) -> tuple[PlantState, OrderBook]:
+        """For `agv-scheduler send`. The orders come second, so that they hold every job of the state."""
+        (state,) = self._latest({topics.PLANT_STATE: PlantState}, ("monitor",))
+        return state, self._latest({topics.ORDERS: OrderBook}, ("monitor",))[0]
+
+    def _latest(self, kinds: dict[str, Any], senders: tuple[str, ...]) -> list[Any]:
         latest: dict[str, str] = {}
-        kinds: dict[str, Any] = {
-            topics.PLANT_STATE: PlantState,
-            topics.TRAFFIC: TrafficOutlook,
-            topics.SCHEDULE: LiveSchedule,
-        }
         subscriptions = [
             self._node.create_subscription(String, topic, lambda m, t=topic: latest.update({t: m.data}), topics.LATCHED)
             for topic in kinds
@@ -86,11 +90,9 @@ class FleetClient:
         for subscription in subscriptions:
             self._node.destroy_subscription(subscription)
         if len(latest) < len(kinds):
-            silent = [
-                node for node, topic in zip(("monitor", "router", "planner"), kinds, strict=True) if topic not in latest
-            ]
+            silent = [node for node, topic in zip(senders, kinds, strict=True) if topic not in latest]
             raise TimeoutError(f"nothing came from the {' or the '.join(silent)}." if latest else self._no_fleet())
-        return fleet_status(*(decode(kind, latest[topic]) for topic, kind in kinds.items()))
+        return [decode(kind, latest[topic]) for topic, kind in kinds.items()]
 
     def _on_result(self, message: String) -> None:
         with suppress(InputError):

@@ -2,7 +2,6 @@
 
 import csv
 import datetime
-import hashlib
 import re
 
 import openpyxl
@@ -10,7 +9,6 @@ import pytest
 from click.testing import CliRunner
 
 from agv_scheduler.cli.main import commands
-from agv_scheduler.cli.remote import order_id
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.events import dates_as_text, decode_event, encode_event, parse_event, read_script
 from agv_scheduler.formats.order_sheets import read_calls, read_orders, write_schedule_csv
@@ -178,12 +176,6 @@ def test_a_year_may_come_first_with_slashes_and_a_bare_day_number_is_remarked(tm
     (job,), (note,) = read_orders(sheet(tmp_path, "job,machine,time,release,due\nA,M1,5,2027/01/11,46400.5\n"), None)
     assert (job.release_date, job.due) == ("2027-01-11 00:00:00", 46400.5)
     assert "o.csv:2: due was read as a time from the start" in note
-
-
-def test_an_order_keeps_the_id_that_journals_hold():
-    text = b"Job(id='A', operations=({'M1': 5.0},), release=0.0, due=9.0, priority=None)"
-    assert order_id(Job("A", ({"M1": 5.0},), due=9.0)) == f"order-{hashlib.sha256(text).hexdigest()[:24]}"
-    assert order_id(Job("A", (), due_date="2027-01-11")) != order_id(Job("A", (), due_date="2027-01-12"))
 
 
 def test_call_sheets_take_dates(tmp_path):
