@@ -29,6 +29,7 @@ class Vda5050Node(FleetNode):
         super().__init__("vda5050")
         self._plant = self.plant_setting("vda5050")
         self._frame = self.setting("frame", "map", "The frame of the lane map.")
+        self._only = self.setting("vehicle", "", "Serve only this vehicle, and leave the others alone.")
         self.open_journal()
         self.claim_role()
         self._sessions: dict[str, Session] = {}
@@ -56,7 +57,7 @@ class Vda5050Node(FleetNode):
 
     def _adopt(self, name: str, model: str) -> None:
         link = self.shop.link_of(name, self._plant)
-        if link.interface != "vda5050" or name in self._sessions:
+        if link.interface != "vda5050" or name in self._sessions or self._only not in ("", name):
             return
         session = Session(name, link.vda5050, self.shop.models[model].margin, self.journal, self.shop, model)
         if self.shop.lane_map.layout and not link.vda5050.own_layout:
