@@ -1,8 +1,12 @@
-"""The fleet's topics to the dashboard's pages, and an operator's commands back as events."""
+"""The fleet's topics to the pages and the HTTP interface, and their events and questions to the monitor."""
 
 import os
 import time
+from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Empty, String
@@ -10,18 +14,23 @@ from std_msgs.msg import Empty, String
 from agv_scheduler.formats.names import topic_of
 from agv_scheduler.formats.wire import decode
 from agv_scheduler.model.commands import TrafficOutlook
-from agv_scheduler.model.events import EventResult
+from agv_scheduler.model.events import Reply
 from agv_scheduler.model.schedule import LiveSchedule
-from agv_scheduler.model.state import PlantState
+from agv_scheduler.model.state import OrderBook, PlantState
 from agv_scheduler.nodes import messages, topics
 from agv_scheduler.nodes.base import FleetNode, main_of
 from agv_scheduler.web.address import DEFAULT_ADDRESS, Address
+from agv_scheduler.web.fleet_link import FleetLink
 from agv_scheduler.web.page_data import floor_data
 from agv_scheduler.web.server import Server
 from agv_scheduler.web.view import FleetView
+from agv_scheduler.web.view_thread import ViewThread
 
-PERIOD = 0.2  # wall seconds
-SNAPSHOTS_PER_GANTT = 5
+# Wall seconds.
+PERIOD = 0.2
+GANTT_PERIOD = 1.0
+
+REST_AFTER_GANTT = 15  # times what it cost
 NODE_ALARMS = ("journal", "broker", "contact")  # which neither the state nor the traffic outlook holds
 
 
@@ -31,48 +40,65 @@ class DashboardNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("dashboard", sole=False)
         address = Address.parse(self.setting("address", DEFAULT_ADDRESS, "HOST:PORT to listen on."))
-        self._view, self._snapshots, self._listened = FleetView(self.shop), 0, set[str]()
-        self._events = self.create_publisher(String, topics.EVENTS, topics.QUEUED)
-        self._server = Server(address, floor_data(self.shop), lambda text: self._events.publish(String(data=text)))
-        self.listen(String, topics.PLANT_STATE, topics.LATCHED, self._on_state)
-        self.listen_json(TrafficOutlook, topics.TRAFFIC, topics.LATCHED, self._view.on_traffic)
-        self.listen_json(LiveSchedule, topics.SCHEDULE, topics.LATCHED, self._view.on_schedule)
-        self.listen_json(EventResult, topics.EVENT_RESULTS, topics.QUEUED, self._on_result)
-        self.listen(Empty, topics.HEARTBEAT, topics.SENSOR, lambda _: self._view.on_heartbeat(time.monotonic()))
+        folder = self.setting("state", "", "Folder of the journals. Without one, a restart forgets the shift so far.")
+        self._viewer = ViewThread(self.shop, Path(folder) / "dashboard.sqlite" if folder else None)
+        requests = self.create_publisher(String, topics.REQUESTS, topics.QUEUED)
+        link = FleetLink(lambda request: requests.publish(messages.json_message(request)), self._viewer)
+        self._server = Server(address, floor_data(self.shop), fleet=link)
+        self._round: Future[list[str]] | None = None
+        self._gantt_at, self._pages, self._listened = 0.0, set[object](), set[str]()
+        self.listen_json(Reply, topics.REPLIES, topics.QUEUED, link.on_reply)
+        self._relay(topics.ORDERS, lambda view, text, _: view.on_orders(decode(OrderBook, text)))
+        self._relay(topics.PLANT_STATE, lambda view, text, now: view.on_state(decode(PlantState, text), now))
+        self._relay(topics.SCHEDULE, lambda view, text, _: view.on_schedule(decode(LiveSchedule, text)))
+        self._relay(topics.TRAFFIC, lambda view, text, _: view.on_traffic(decode(TrafficOutlook, text)))
+        self.listen(Empty, topics.HEARTBEAT, topics.SENSOR, self._on_heartbeat)
         self.listen(DiagnosticArray, topics.DIAGNOSTICS, topics.BEATS, self._on_diagnostics)
-        self._latest_state = ""
-        self.every(PERIOD, self._publish)
+        self.every(PERIOD, self._start_a_round)
 
     def close(self) -> None:
         self._server.close()
+        self._viewer.close()
 
-    def _on_state(self, message: String) -> None:
-        self._latest_state = message.data
+    def _relay(self, topic: str, read: Callable[[FleetView, str, float], None]) -> None:
+        def post(message: String) -> None:
+            text, now = message.data, time.monotonic()
+            self._viewer.post(topic, lambda view: read(view, text, now))
 
-    def _on_route(self, vehicle: str, message: String) -> None:
-        self._view.on_route(vehicle, message.data)
+        self.listen(String, topic, topics.LATCHED, post)
 
-    def _on_result(self, result: EventResult) -> None:
-        self._server.send({"answer": {"id": result.id, "accepted": result.accepted, "reason": result.reason}}, False)
+    def _on_heartbeat(self, _: Empty) -> None:
+        self._viewer.post(topics.HEARTBEAT, partial(FleetView.on_heartbeat, now=time.monotonic()))
 
     def _on_diagnostics(self, array: DiagnosticArray) -> None:
         if array.status and array.header.frame_id == self.get_namespace():
             alarms = [alarm for alarm in map(messages.read_alarm, array.status) if alarm.code in NODE_ALARMS]
-            self._view.on_node_alarms(array.status[0].name, alarms, time.monotonic())
+            node, now = array.status[0].name, time.monotonic()
+            self._viewer.post((topics.DIAGNOSTICS, node), lambda view: view.on_node_alarms(node, alarms, now))
 
-    def _publish(self) -> None:
-        text, self._latest_state, view = self._latest_state, "", self._view
-        if text:
-            view.on_state(decode(PlantState, text), time.monotonic())
-        if not self._server.pages:
-            self._snapshots = 0
+    def _start_a_round(self) -> None:
+        if self._round and not self._round.done():
             return
-        for name in view.state.vehicles.keys() - self._listened if view.state else ():
+        last, self._round = self._round, self._viewer.look(self._show)
+        for name in set(last.result()) - self._listened if last else ():
             self._listened.add(name)
-            self.listen(String, topic_of(name, "route"), topics.LATCHED, partial(self._on_route, name))
-        snapshot = view.snapshot(time.monotonic(), self._snapshots % SNAPSHOTS_PER_GANTT == 0)
-        self._snapshots += 1
-        self._server.send({"fleet": snapshot}, True)
+            self._relay(topic_of(name, "route"), partial(_read_route, name))
+
+    def _show(self, view: FleetView) -> list[str]:
+        """On the view's thread. Return the vehicles whose routes are wanted."""
+        pages: set[Any] = set(self._server.pages)
+        now, began, has_new_page, self._pages = time.monotonic(), time.thread_time(), pages - self._pages, pages
+        if not pages:
+            return []
+        with_gantt = bool(has_new_page) or now >= self._gantt_at
+        self._server.send({"fleet": view.snapshot(now, with_gantt)}, True)
+        if with_gantt:
+            self._gantt_at = now + max(GANTT_PERIOD, REST_AFTER_GANTT * (time.thread_time() - began))
+        return list(view.state.vehicles) if view.state else []
+
+
+def _read_route(vehicle: str, view: FleetView, text: str, _: float) -> None:
+    view.on_route(vehicle, text)
 
 
 def main() -> None:

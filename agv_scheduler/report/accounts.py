@@ -57,12 +57,17 @@ def in_brief(account: TimeAccount) -> str:
     return ", ".join(f"{share:.0%} {use}" for share, use in shares if share >= LEAST_SHARE)
 
 
-def tables(watch: RunWatch, clock: Clock) -> Iterator[Table]:
+def tables(watch: RunWatch, clock: Clock, period: tuple[float, float] | None = None) -> Iterator[Table]:
+    """Of the whole run, or of what happened in a period."""
     history, account, planned = watch.history, watch.account, watch.history.first_plan or Schedule(0.0)
     executed, late = history.executed(), late_orders(watch.history, watch.state.jobs if watch.state else {})
-    columns = [_figures(schedule, history.orders) for schedule in (planned, executed)]
-    rows = [[label, *(own[label] for own in columns)] for label in columns[0]]
-    yield Table("Plan against execution", "the first plan knew no later order", ["", "First plan", "Executed"], rows)
+    if period:
+        account, late = account.between(*period), [order for order in late if period[0] < order.end <= period[1]]
+    else:
+        columns = [_figures(schedule, history.orders) for schedule in (planned, executed)]
+        rows = [[label, *(own[label] for own in columns)] for label in columns[0]]
+        remark = "the first plan knew no later order"
+        yield Table("Plan against execution", remark, ["", "First plan", "Executed"], rows)
     totals = {use: seconds for use, seconds in account.totals().items() if seconds}
     fleet = {"All": totals} | {name: dict(own) for name, own in account.seconds.items()}
     rows = [

@@ -1,6 +1,8 @@
 """Where every vehicle's time goes, second by second, as the controller sees it."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
+from itertools import pairwise
+from typing import NamedTuple
 
 from agv_scheduler.model.commands import TrafficOutlook, VehicleOutlook
 from agv_scheduler.model.state import PlantState
@@ -16,6 +18,9 @@ USES = (
     *(FOR_A_LOAD, FOR_A_WAY, FOR_A_PLACE, FOR_A_CHARGER, NO_WORK, OUT),
 )
 
+MARK_PERIOD = 300.0  # seconds
+MOST_MARKS = 2016  # a week's
+
 _WAITS = {
     "has_work": NO_WORK,
     "job_is_due": FOR_A_LOAD,
@@ -28,6 +33,13 @@ _WAITS = {
 }
 
 
+class Mark(NamedTuple):
+    """Each vehicle's seconds up to that time, in the order of `USES`."""
+
+    time: float
+    seconds: dict[str, list[float]]
+
+
 class TimeAccount:
     """A vehicle counts as doing what it was last seen doing. The router reports each action, and every 2 s."""
 
@@ -35,6 +47,7 @@ class TimeAccount:
         self.seconds: dict[str, dict[str, float]] = defaultdict(lambda: dict.fromkeys(USES, 0.0))
         self._uses: dict[str, str] = {}
         self._seen_at = 0.0
+        self.marks = deque([Mark(0.0, {})], MOST_MARKS)
 
     def observe(self, traffic: TrafficOutlook, state: PlantState) -> None:
         for name, use in self._uses.items():
@@ -45,6 +58,25 @@ class TimeAccount:
             for name, outlook in traffic.vehicles.items()
             if name in views
         }
+        if state.time >= self.marks[-1].time + MARK_PERIOD:
+            self.marks.append(self.latest())
+
+    def latest(self) -> Mark:
+        return Mark(self._seen_at, {name: list(own.values()) for name, own in self.seconds.items()})
+
+    def resume_from(self, mark: Mark) -> None:
+        self._seen_at = mark.time
+        self.seconds |= {name: dict(zip(USES, own, strict=True)) for name, own in mark.seconds.items()}
+
+    def between(self, since: float, until: float) -> "TimeAccount":
+        """Between two marks, time counts as evenly spent."""
+        part = TimeAccount()
+        for first, last in pairwise([*self.marks, self.latest()]):
+            if (overlap := min(until, last.time) - max(since, first.time)) > 0:
+                for name, own in last.seconds.items():
+                    for use, then, now in zip(USES, first.seconds.get(name, [0.0] * len(USES)), own, strict=True):
+                        part.seconds[name][use] += (now - then) * overlap / (last.time - first.time)
+        return part
 
     def totals(self) -> dict[str, float]:
         """Of the whole fleet."""

@@ -1,15 +1,15 @@
 """Where the dashboard listens, and who may use it."""
 
 import ipaddress
-import os
 import socket
 from typing import NamedTuple
 
 from agv_scheduler.model.errors import InputError
+from agv_scheduler.web.access import SHORTEST_TOKEN as SHORTEST_TOKEN
+from agv_scheduler.web.access import TOKEN_VARIABLE as TOKEN_VARIABLE
+from agv_scheduler.web.access import Access, uses_tls
 
-TOKEN_VARIABLE = "AGV_DASHBOARD_TOKEN"
 DEFAULT_ADDRESS = "127.0.0.1:8750"
-SHORTEST_TOKEN = 16
 
 
 def is_loopback(host: str) -> bool:
@@ -36,18 +36,24 @@ class Address(NamedTuple):
     @property
     def link(self) -> str:
         everywhere = self.host in ("0.0.0.0", "::")
-        return f"http://{self._replace(host=socket.gethostname()) if everywhere else self}/"
+        return f"http{'s' * uses_tls()}://{self._replace(host=socket.gethostname()) if everywhere else self}/"
 
     def token(self) -> str:
-        """Only loopback may go without one."""
-        token = os.environ.get(TOKEN_VARIABLE, "")
-        if len(token) < SHORTEST_TOKEN and (token or not is_loopback(self.host)):
+        """The main one. It refuses all that `access` does."""
+        return self.access().main_token
+
+    def access(self) -> Access:
+        """Only loopback may go without a token."""
+        access = Access()
+        if len(access.main_token) < SHORTEST_TOKEN and (access.has_tokens or not is_loopback(self.host)):
             cause = f"set {TOKEN_VARIABLE} to a secret of {SHORTEST_TOKEN} characters or more, to serve on {self.host}"
             raise InputError(cause, ("dashboard",))
-        return token
+        return access
 
     def listen(self) -> socket.socket:
         try:
-            return socket.create_server(self, family=socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+            return socket.create_server(
+                self, family=socket.AF_INET6 if ":" in self.host else socket.AF_INET, backlog=1024
+            )
         except (OSError, UnicodeError) as error:
             raise InputError(f"cannot listen on {self}: {error}", ("dashboard",)) from None

@@ -4,80 +4,100 @@ import base64
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agv_scheduler.model.access import DEFAULT_MODEL
-from agv_scheduler.model.calendars import WorkingHours
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.schedule import Schedule
+from agv_scheduler.model.shop import Shop
 from agv_scheduler.report.accounts import tables
 from agv_scheduler.report.critical_path import critical_path
+from agv_scheduler.report.order_list import order_rows
+from agv_scheduler.report.shift import shift_figures
 from agv_scheduler.runs.history import Frame
 from agv_scheduler.runs.run_watch import RunWatch
-from agv_scheduler.traffic.site import Site
-from agv_scheduler.web.page_data import WEB, bars, break_bars, clock_data, floor_data, outage_bars
+from agv_scheduler.web.page_data import (
+    WEB,
+    bars,
+    baseline_bars,
+    break_bars,
+    clock_data,
+    filling_bars,
+    floor_data,
+    outage_bars,
+)
 
+if TYPE_CHECKING:  # The dashboard does without the compiled routing.
+    from agv_scheduler.traffic.site import Site
+
+SCRIPTS = ("draw.js", "floor.js", "gantt.js", "orders.js", "report.js")
 MOST_LANES = 40  # in the chart of time windows; the busiest are shown
 REACTION = 2.0  # seconds; what began so soon after its job was ready did not wait for anything else
 AT_A_NODE = 0.05  # metres
 
 
-def save_report(site: Site, watch: RunWatch, summary: dict[str, str], path: Path) -> None:
-    history = watch.history
+def save_report(site: "Site", watch: RunWatch, summary: dict[str, str], path: Path) -> None:
+    page = report_page(site.shop, watch, summary, windows=list(_windows(site, watch.history.frames)))
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", origin=str(path)) from None
+
+
+def report_page(
+    shop: Shop,
+    watch: RunWatch,
+    summary: dict[str, str],
+    period: tuple[float, float] | None = None,
+    windows: Sequence[Any] = (),
+) -> str:
+    """Of the whole run, or of a period in it."""
+    history, state = watch.history, watch.state
     executed, planned = history.executed(), history.first_plan or Schedule(0.0)
-    vehicles = list(
-        dict.fromkeys([*site.shop.vehicles, *(name for frame in history.frames for name in frame.vehicles)])
-    )
-    clock = watch.state.clock if watch.state else site.shop.clock
-    end = max(executed.makespan, watch.state.time if watch.state else 0.0, 1.0)
-    hours, horizon = site.shop.working_hours(clock), max(end, planned.makespan)
+    since, end = period or (0.0, max(executed.makespan, state.time if state else 0.0, 1.0))
+    frames = [frame for frame in history.frames if since <= frame.time <= end]
+    vehicles = list(dict.fromkeys([*shop.vehicles, *history.models]))
+    clock = state.clock if state else shop.clock
+    hours, horizon = shop.working_hours(clock), end if period else max(end, planned.makespan)
+    figures = shift_figures(history, hours, vehicles, since, end)
+    orders = order_rows(history, state, hours) if state else []
+    orders = [row for row in orders if row.is_open or since <= (row.finish or 0.0) <= end]
+    latest = max([horizon, *(time for row in orders for time in (row.due, row.finish) if time)])
+    actual = bars(executed, since, end, set(critical_path(executed, REACTION))) + bars(history.under_way(), since, end)
     data = {
-        "floor": floor_data(site.shop),
+        "floor": floor_data(shop),
         "vehicles": vehicles,
         "summary": list(summary.items()),
-        "tables": list(tables(watch, clock)),
+        "figures": figures.in_words(),
+        "tables": list(tables(watch, clock, period)),
+        "since": since,
         "end": end,
-        "clock": clock_data(clock, 0.0, horizon),
+        "horizon": horizon,
+        "clock": clock_data(clock, 0.0, latest),
         "models": [history.models.get(name, DEFAULT_MODEL) for name in vehicles],
-        "breaks": break_bars(hours, 0.0, horizon),
-        "fillings": [["filling", *filling, False] for filling in history.fillings()],
-        "use": list(_use(executed, hours, vehicles, end)),
-        "planned": bars(planned, critical=set(critical_path(planned))),
-        "actual": bars(executed, critical=set(critical_path(executed, REACTION))) + outage_bars(history.outages()),
-        "times": [round(frame.time, 2) for frame in history.frames],
-        "frames": [[_sample(frame, name) for name in vehicles] for frame in history.frames],
-        "windows": list(_windows(site, history.frames)),
+        "breaks": break_bars(hours, since, horizon),
+        "fillings": filling_bars(history.fillings(), since),
+        "use": [*figures.machines, *figures.vehicles],
+        "orders": [row._asdict() for row in orders],
+        "planned": bars(planned, since, horizon, set(critical_path(planned))),
+        "baselines": baseline_bars(history.baselines.values(), since, horizon),
+        "actual": actual + outage_bars(history.outages(), since),
+        "times": [round(frame.time, 2) for frame in frames],
+        "frames": [[_sample(frame, name) for name in vehicles] for frame in frames],
+        "windows": windows,
     }
-    script = "\n".join((WEB / name).read_text(encoding="utf-8") for name in ("draw.js", "report.js"))
+    script = "\n".join((WEB / name).read_text(encoding="utf-8") for name in SCRIPTS)
     parts = {
         "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         "style": (WEB / "style.css").read_text(encoding="utf-8"),
         "script": script,
         "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     }
-    try:
-        path.write_text((WEB / "report.html").read_text(encoding="utf-8").format_map(parts), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", origin=str(path)) from None
-
-
-def _use(executed: Schedule, hours: Mapping[str, WorkingHours], vehicles: list[str], end: float) -> Iterator[list[Any]]:
-    """Each one's name, and the shares of its working time spent on jobs and on set-ups."""
-    working, setting_up, carrying = (defaultdict[str, float](float) for _ in range(3))
-    for op in executed.operations:
-        working[op.machine] += op.duration
-    for set_up in executed.setups:
-        setting_up[set_up.machine] += hours[set_up.machine].worked(set_up.start, set_up.end)
-    for transport in executed.transports:
-        carrying[transport.vehicle] += transport.dropoff - transport.pickup
-    for name, own in hours.items():
-        open_for = own.worked(0.0, end) or 1.0
-        yield [name, working[name] / open_for, setting_up[name] / open_for]
-    yield from ([name, carrying[name] / end, 0.0] for name in vehicles)
+    return (WEB / "report.html").read_text(encoding="utf-8").format_map(parts)
 
 
 def _sample(frame: Frame, vehicle: str) -> list[Any] | None:
@@ -87,7 +107,7 @@ def _sample(frame: Frame, vehicle: str) -> list[Any] | None:
     return [round(x, 2), round(y, 2), round(heading, 1), None if charge is None else round(charge, 3), int(loaded)]
 
 
-def _windows(site: Site, frames: list[Frame]) -> Iterator[list[Any]]:
+def _windows(site: "Site", frames: list[Frame]) -> Iterator[list[Any]]:
     """Bars of when each vehicle was on each of the busiest lanes. One that rests on a node is on none."""
     network, spans = site.network, defaultdict[int, list[list[Any]]](list)
     nodes, lane_at = network.positions[: len(network.point_of)], dict[tuple[float, float], int | None]()

@@ -10,6 +10,7 @@ from agv_scheduler.model.calendars import WorkingHours
 from agv_scheduler.model.clock import Clock
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.model.shop import Shop
+from agv_scheduler.runs.history import Baseline, Filling
 
 WEB = Path(__file__).parent / "pages"
 
@@ -39,7 +40,7 @@ def floor_data(shop: Shop) -> dict[str, Any]:
             }
             for lane in shop.lane_map.lanes
         ],
-        "places": [{"kind": kind, "name": name, "at": nodes[node]} for kind, node, name in places],
+        "places": [{"kind": kind, "name": name, "node": node, "at": nodes[node]} for kind, node, name in places],
         "docks": list(shop.docks),
         "limits": [{"name": node, "places": count, "at": nodes[node]} for node, count in shop.places.items()],
         "machines": list(shop.machines),
@@ -73,6 +74,18 @@ def bars(schedule: Schedule, since: float = -1.0, until: float = 1e18, critical:
 def break_bars(hours: Mapping[str, WorkingHours], since: float, until: float) -> list[Any]:
     """They are drawn last, over the operations that pause for them."""
     return [["break", name, *span, "break", False] for name, own in hours.items() for span in own.breaks(since, until)]
+
+
+def baseline_bars(baselines: Iterable[Baseline], since: float, until: float = 1e18) -> list[Any]:
+    return [
+        ["baseline", each.machine, round(each.start, 1), round(each.end, 1), each.job, False]
+        for each in baselines
+        if each.end >= since and each.start <= until
+    ]
+
+
+def filling_bars(fillings: Iterable[Filling], since: float) -> list[Any]:
+    return [["filling", *filling, False] for filling in fillings if filling.end >= since]
 
 
 def outage_bars(outages: Iterable[tuple[str, float, float]], since: float = -1.0) -> list[Any]:

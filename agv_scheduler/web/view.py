@@ -9,23 +9,27 @@ from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import Route, TrafficOutlook
 from agv_scheduler.model.schedule import LiveSchedule
 from agv_scheduler.model.shop import Shop
-from agv_scheduler.model.state import PlantState
-from agv_scheduler.runs.history import History
-from agv_scheduler.runs.status import fleet_status
-from agv_scheduler.web.page_data import bars, break_bars, clock_data, outage_bars
+from agv_scheduler.model.state import OrderBook, PlantState
+from agv_scheduler.report.order_list import order_rows
+from agv_scheduler.report.shift import shift_figures
+from agv_scheduler.runs.alarm_groups import AlarmGroup, group_alarms
+from agv_scheduler.runs.run_watch import RunWatch
+from agv_scheduler.runs.status import fleet_status, plan_alarms
+from agv_scheduler.web.page_data import bars, baseline_bars, break_bars, clock_data, filling_bars, outage_bars
 
-PAST, FUTURE = 200.0, 500.0  # seconds of the Gantt chart
+SHIFT = 8 * 3600.0  # seconds
+PAST, FUTURE = 3 * SHIFT, 21 * SHIFT  # of the Gantt chart, and of the finished orders
 STALE = 3.0  # wall seconds
+MOST_EFFECTS = 50  # that are named under one cause
 
 
 class FleetView:
     """Routes are kept as text until a page wants them."""
 
     def __init__(self, shop: Shop) -> None:
-        self._shop = shop
-        self._history = History(shop.vehicle_model.handling_time, shop=shop)
+        self.shop, self.watch = shop, RunWatch(shop, [], with_frames=True)
         self.state: PlantState | None = None
-        self._traffic, self._schedule = TrafficOutlook({}), LiveSchedule(0.0)
+        self._orders = OrderBook(())
         self._heard = {"monitor": -math.inf, "router": -math.inf}
         self._route_texts: dict[str, str] = {}
         self._paths: dict[str, tuple[int, list[tuple[int, float, float]]]] = {}
@@ -33,17 +37,20 @@ class FleetView:
 
     def on_state(self, state: PlantState, now: float) -> None:
         self.state, self._heard["monitor"] = state, now
-        self._history.on_state(state)
+        self.watch.on_state(state)
+
+    def on_orders(self, orders: OrderBook) -> None:
+        self._orders = orders
+        self.watch.on_orders(orders)
 
     def on_traffic(self, traffic: TrafficOutlook) -> None:
-        self._traffic = traffic
-        self._history.on_traffic(traffic)
+        self.watch.on_traffic(traffic)
 
     def on_heartbeat(self, now: float) -> None:
         self._heard["router"] = now
 
     def on_schedule(self, schedule: LiveSchedule) -> None:
-        self._schedule = schedule
+        self.watch.on_schedule(schedule)
 
     def on_route(self, vehicle: str, text: str) -> None:
         self._route_texts[vehicle] = text
@@ -52,44 +59,78 @@ class FleetView:
         """Those that only `/diagnostics` tells of."""
         self._node_alarms[node] = now, alarms
 
+    def take_over(self, other: "FleetView") -> None:
+        """Its latest messages, but not its history."""
+        self.on_orders(other._orders)
+        self.on_schedule(other.watch.history.last_plan)
+        if other.state:
+            self.on_state(other.state, other._heard["monitor"])
+        self.on_traffic(other.watch.traffic)
+
+    def silent(self, now: float) -> list[str]:
+        return [node for node, heard in self._heard.items() if now - heard > STALE]
+
+    def status(self) -> dict[str, Any]:
+        assert self.state
+        return fleet_status(self.state, self.watch.traffic, self.watch.history.last_plan)
+
     def snapshot(self, now: float, with_gantt: bool) -> dict[str, Any]:
-        silent = [node for node, heard in self._heard.items() if now - heard > STALE]
-        if self.state is None:
-            return {"silent": silent}
+        """The Gantt chart comes with all else that is large and changes slowly."""
+        if (state := self.state) is None:
+            return {"silent": self.silent(now)}
+        status, time, plan = self.status(), state.time, self.watch.history.last_plan
+        self._add_paths(state, status["vehicles"])
+        hours = self.shop.working_hours(state.clock)
+        for name, machine in status["machines"].items():
+            opens = hours[name].next_open(time)
+            machine |= {"break_until": opens if opens > time else None, "by_hand": state.machines[name].report.by_hand}
+        horizon = max(time + FUTURE, plan.makespan, *(own.next_open(time) for own in hours.values()))
+        status["clock"] = clock_data(state.clock, time - PAST, horizon)
+        for key in ("places_taken", "to_clear"):
+            status[key] = list(status[key].items())
+        for key in ("vehicles", "machines", "calls", "cancelled_jobs"):
+            status[key] = [{"name": name, **own} for name, own in status[key].items()]
+        others = [alarm for heard, alarms in self._node_alarms.values() if now - heard < STALE for alarm in alarms]
+        alarms = [*state.alarms, *self.watch.traffic.alarms, *plan_alarms(plan, state.clock), *others]
+        troubled = {alarm.subject for alarm in alarms if alarm.is_error}
+        for vehicle in status["vehicles"]:
+            vehicle["troubled"] = vehicle["name"] in troubled
+        status["alarms"] = [*map(_group, group_alarms(alarms, self.watch.traffic))]
+        status |= {"open": len(status.pop("jobs")), "silent": self.silent(now), "closed": state.closed_lanes}
+        return status | {"late": state.tally.late} | (self._shift(state) if with_gantt else {})
+
+    def _add_paths(self, state: PlantState, vehicles: dict[str, Any]) -> None:
         while self._route_texts:
             name, text = self._route_texts.popitem()
             self._paths[name] = _corners(decode(Route, text))
-        others = [alarm for heard, alarms in self._node_alarms.values() if now - heard < STALE for alarm in alarms]
-        status = fleet_status(self.state, self._traffic, self._schedule, others)
-        for name, vehicle in status["vehicles"].items():
-            view, (released, corners) = self.state.vehicles[name], self._paths.get(name, (0, []))
+        for name, vehicle in vehicles.items():
+            view, (released, corners) = state.vehicles[name], self._paths.get(name, (0, []))
             ahead = [corner for corner in corners if corner[0] > view.report.step]
             vehicle |= {"heading": view.pose.heading if view.pose else 0.0, "paused": view.paused}
-            if not self._shop.models.get(view.model, self._shop.vehicle_model).battery and view.charge == 1:
+            if not self.shop.models.get(view.model, self.shop.vehicle_model).battery and view.charge == 1:
                 vehicle["charge"] = None  # The simulator reports a model without a battery as always full.
             vehicle["released"] = [corner[1:] for corner in ahead if corner[0] <= released]
             vehicle["planned"] = [corner[1:] for corner in ahead if corner[0] > released]
-        time, clock = self.state.time, self.state.clock
-        hours = self._shop.working_hours(clock)
-        for name, machine in status["machines"].items():
-            opens = hours[name].next_open(time)
-            machine["break_until"] = opens if opens > time else None
-        horizon = max(time + FUTURE, self._schedule.makespan, *(own.next_open(time) for own in hours.values()))
-        status["clock"] = clock_data(clock, time - PAST, horizon)
-        for key in ("places_taken", "to_clear"):
-            status[key] = list(status[key].items())
-        for key in ("vehicles", "machines", "jobs", "calls", "cancelled_jobs"):
-            status[key] = [{"name": name, **own} for name, own in status[key].items()]
-        status |= {"silent": silent, "closed": self.state.closed_lanes, "late": self.state.tally.late}
-        if with_gantt:
-            status["gantt"] = self._gantt(time) + break_bars(hours, max(0.0, time - PAST), time + FUTURE)
-        return status
 
-    def _gantt(self, now: float) -> list[Any]:
-        done = bars(self._history.executed(), since=now - PAST)
-        plan = bars(self._schedule, now, now + FUTURE)
-        tours = [["transport", t.vehicle, t.start, t.end, "material", False] for t in self._schedule.tours]
-        return done + plan + tours + outage_bars(self._history.outages(), since=now - PAST)
+    def _shift(self, state: PlantState) -> dict[str, Any]:
+        history, hours, now = self.watch.history, self.shop.working_hours(state.clock), state.time
+        plan, since, until = history.last_plan, max(0.0, now - PAST), now + FUTURE
+        gantt = baseline_bars(history.baselines.values(), since, until)
+        gantt += bars(history.executed(), since) + bars(history.under_way())
+        gantt += [[kind, name, max(start, now), *rest] for kind, name, start, *rest in bars(plan, now, until)]
+        gantt += [["transport", tour.vehicle, tour.start, tour.end, "material", False] for tour in plan.tours]
+        gantt += [["transport", *pick, False] for pick in history.on_board()]
+        gantt += outage_bars(history.outages(), since) + filling_bars(history.fillings(), since)
+        gantt += break_bars(hours, since, min(until, max(now + SHIFT, plan.makespan)))
+        orders = [row for row in order_rows(history, state, hours) if row.is_open or (row.finish or 0.0) >= since]
+        figures = shift_figures(history, hours, list(state.vehicles), max(0.0, now - SHIFT), now)
+        return {"gantt": gantt, "orders": [row._asdict() for row in orders], "figures": figures.in_words()}
+
+
+def _group(group: AlarmGroup) -> dict[str, Any]:
+    cause, effects = group.cause, [f"{alarm.subject}: {alarm.cause}" for alarm in group.effects[:MOST_EFFECTS]]
+    shown = {"subject": cause.subject, "code": cause.code, "cause": cause.cause, "advice": cause.advice}
+    return shown | {"is_error": group.is_error, "effects": effects, "count": len(group.effects)}
 
 
 def _corners(route: Route) -> tuple[int, list[tuple[int, float, float]]]:

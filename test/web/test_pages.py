@@ -6,15 +6,15 @@ import json
 import os
 import queue
 import re
-import shutil
 import signal
 from contextlib import closing, suppress
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import WebSocketClosedError, websocket_connect
+from web_support import HOSTILE
 
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.report.summary import summary_rows
@@ -24,36 +24,15 @@ from agv_scheduler.web.page_data import floor_data
 from agv_scheduler.web.server import Server
 from agv_scheduler.web.view import FleetView
 from ros_support import children, fleet, read_until
-from support import command, event, need, site_of, small_plant
+from support import command, event, site_of, small_plant
 from whole_plant import story, watched, whole_plant
 
-HOSTILE = '</script><img src=x onerror="window.hit=1">'
 TOKEN = "a-long-enough-secret"
 COLOURS = """id => {
   const canvas = document.getElementById(id);
   const image = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   return new Set(new Uint32Array(image.data.buffer)).size;
 }"""
-
-
-@pytest.fixture
-def page():
-    """It fails on a script error, on markup that ran, and on a request to any other place."""
-    need(chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "install chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        opened, errors, requests = (
-            browser.new_page(viewport={"width": 1920, "height": 1080}, timezone_id="Asia/Kolkata"),
-            [],
-            [],
-        )
-        opened.on("pageerror", lambda error: errors.append(error))
-        opened.on("request", lambda request: requests.append(request.url))
-        opened.on("dialog", lambda dialog: dialog.accept())
-        expect.set_options(timeout=60_000)
-        yield opened
-        assert (errors, opened.evaluate("window.hit")) == ([], None)
-        assert all(url.startswith(("http://127.0.0.1:", "file:", "data:")) for url in requests)
 
 
 def first_message(port, token="", **headers):
@@ -140,7 +119,7 @@ def test_an_operator_watches_and_steers_the_fleet(page, tmp_path, monkeypatch):
         vehicles.filter(has=page.get_by_text("agv2", exact=True)).get_by_role("button", name="Take out").click()
         expect(vehicles.nth(1)).to_contain_text("Put back")
         page.get_by_role("button", name="Lanes").click()
-        page.get_by_role("combobox").select_option("b - c")
+        page.get_by_role("dialog").get_by_role("combobox").select_option("b - c")
         page.get_by_role("button", name="Close lane").click()
         expect(page.locator("#toast")).to_have_text("b - c is closed")
         page.get_by_role("button", name="Pause fleet").click()

@@ -2,12 +2,17 @@
 "use strict";
 
 const STALE_AFTER = 3000, GIVE_UP_AFTER = 8000, ANSWER_WITHIN = 5000, SNAPSHOT_PERIOD = 200; // ms
-const PAST = 200, FUTURE = 500; // seconds
-const MOST_JOBS = 200, WRONG_TOKEN = 4401;
+const WRONG_TOKEN = 4401;
 
 let socket = null, floor = null, view = null, fleet = null, heardAt = performance.now(), isStale = true;
-let earlier = new Map(), toastTimer = 0;
+let earlier = new Map(), ganttBars = [], isReadOnly = false;
 const awaited = new Map();
+const ganttTime = new TimeWindow(usualSpan, showGantt);
+const gantt = new GanttChart(byId("gantt"), ganttTime, () => byId("gantt").clientHeight > byId("gantt").parentElement.clientHeight);
+const orderList = new OrderList({
+  command: (button, { name }) => command(button, "Cancel", { type: "job_cancelled", job: name }, `${name} is cancelled`, `Cancel ${name}? That cannot be undone.`),
+  onSearch: showGantt,
+});
 
 function connect() {
   const own = socket = new WebSocket(new URL("live", location.href).href.replace(/^http/, "ws"));
@@ -28,7 +33,7 @@ function connect() {
 function receive(message) {
   if (message.floor) {
     floor = message.floor;
-    view = new FloorView(byId("floor"), floor, { zoomable: true });
+    view = new FloorView(byId("floor"), floor, { tools: byId("floor-tools") });
     document.title = byId("title").textContent = floor.name;
     byId("order-form").operations.placeholder = `${floor.machines[0]}: 20; ${floor.machines.at(-1)}: 25\n${floor.machines.at(-1)}: 14`;
     for (const id of ["machine-panel", "operations-label", "family-label"]) byId(id).hidden = !floor.machines.length;
@@ -37,6 +42,9 @@ function receive(message) {
     byId("dock-list").replaceChildren(...floor.docks.map((name) => new Option(name)));
     byId("order-form").model.replaceChildren(new Option("any vehicle", ""), ...floor.models.map(({ name }) => new Option(name, name)));
     fleet = null;
+    isReadOnly = false;
+  } else if (message.readOnly) {
+    isReadOnly = true;
   } else if (message.answer) {
     awaited.get(message.answer.id)?.(message.answer);
   } else {
@@ -56,12 +64,13 @@ function showFreshness() {
   isStale = Boolean(trouble);
   Object.assign(byId("banner"), { textContent: trouble, hidden: !trouble });
   document.body.classList.toggle("stale", isStale);
+  document.body.classList.toggle("read-only", isReadOnly);
   for (const button of document.querySelectorAll("nav button")) button.disabled = !connected || !fleet?.vehicles;
 }
 
 // Resolves to the answer. An event keeps its id, so that repeating it is harmless.
 function send(event, done) {
-  const id = `page-${Date.now()}-${Math.random().toString(36).slice(2)}`;
+  const id = `page-${uniqueId()}`;
   const transmit = () => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify({ id, ...event }));
   return new Promise((resolve) => {
     const repeat = setInterval(transmit, 1000);
@@ -70,9 +79,7 @@ function send(event, done) {
       clearInterval(repeat);
       clearTimeout(timeout);
       awaited.delete(id);
-      Object.assign(byId("toast"), { textContent: answer.accepted ? done : answer.reason, className: answer.accepted ? "good" : "bad", hidden: false });
-      clearTimeout(toastTimer);
-      toastTimer = setTimeout(() => { byId("toast").hidden = true; }, 6000);
+      toast(answer.accepted ? done : answer.reason, answer.accepted);
       resolve(answer);
     }
     awaited.set(id, finish);
@@ -80,63 +87,71 @@ function send(event, done) {
   });
 }
 
-function setText(node, text, className = node.className) {
-  if (node.textContent !== String(text)) node.textContent = text;
-  if (node.className !== className) node.className = className;
-}
-
-// Rows are kept from one snapshot to the next, so that a button does not vanish under the pointer.
-function syncList(list, items, keyOf, build, update) {
-  const old = new Map([...list.children].map((row) => [row.dataset.key, row])), wanted = new Set(items.map(keyOf));
-  for (const [key, row] of old) if (!wanted.has(key)) row.remove();
-  for (const item of items) {
-    let row = old.get(keyOf(item));
-    if (!row) {
-      row = list.appendChild(element("li"));
-      row.dataset.key = keyOf(item);
-      row.append(...build());
-    }
-    update(row, item, ...row.children);
-  }
-}
-
 function command(button, label, event, done, question = "") {
-  setText(button, label);
+  setText(button, label, "command");
   button.onclick = () => (!question || confirm(question)) && send(event, done);
 }
 
 function show() {
-  const { vehicles, alarms } = fleet;
+  const { vehicles } = fleet;
   plantClock = fleet.clock;
-  vehicles.forEach((vehicle, number) => {
-    vehicle.colour = vehicleColour(number);
-    vehicle.troubled = alarms.some((alarm) => alarm.subject === vehicle.name && alarm.is_error);
-  });
+  vehicles.forEach((vehicle, number) => { vehicle.colour = vehicleColour(number); });
   setText(byId("state"), fleet.paused ? "Paused" : "Running", fleet.paused ? "warn" : "good");
   setText(byId("time"), clockText(fleet.time));
   setText(byId("day"), plantClock ? `${dayText(fleet.time)} · ${plantClock.zone}` : "run time");
   byId("date-label").hidden = !plantClock;
   setText(byId("done"), fleet.jobs_done);
-  setText(byId("open"), fleet.jobs.length);
+  setText(byId("open"), fleet.open);
   setText(byId("late"), fleet.late, fleet.late ? "warn" : "");
-  setText(byId("end"), fleet.jobs.length ? momentText(fleet.planned_end, fleet.time) : "-");
+  setText(byId("end"), fleet.open ? briefText(fleet.planned_end, fleet.time) : "-");
   setText(byId("busy"), `${vehicles.filter((each) => each.state === "busy").length} / ${vehicles.length}`);
   setText(byId("revision"), `plan ${fleet.revision}`);
   command(byId("pause"), fleet.paused ? "Resume fleet" : "Pause fleet", { type: fleet.paused ? "fleet_resumed" : "fleet_paused" }, fleet.paused ? "Resumed" : "Paused");
   showVehicles();
-  showMachinesAndJobs();
+  showMachines();
   showDocks();
-  byId("no-alarms").hidden = alarms.length > 0;
-  syncList(byId("alarms"), alarms, (alarm) => `${alarm.subject} ${alarm.code} ${alarm.cause}`, () => [element("span"), element("small")], (row, alarm, cause, advice) => {
+  showAlarms();
+  if (!fleet.gantt) return;
+  const [[, onTime, remark], [, throughput]] = fleet.figures, atRisk = fleet.orders.filter((order) => isOpen(order) && order.is_late).length;
+  setText(byId("on-time"), onTime);
+  byId("on-time").parentElement.title = `In the last 8 hours: ${remark}`;
+  setText(byId("throughput"), throughput.split(" ")[0]);
+  setText(byId("at-risk"), atRisk, atRisk ? "warn" : "");
+  orderList.update(fleet.orders, fleet.time, floor);
+  ganttBars = fleet.gantt;
+  showGantt();
+}
+
+// The whole run if it is shorter than a shift, and else a shift around the present.
+function usualSpan() {
+  const now = fleet?.time ?? 0, end = Math.min(Math.max(now + 60, fleet?.planned_end ?? 0), Math.max(SHIFT, now + 0.75 * SHIFT));
+  return [Math.max(0, end - SHIFT), end];
+}
+
+function showGantt() {
+  if (!fleet?.vehicles) return;
+  const frame = byId("gantt").parentElement, vehicles = fleet.vehicles.map(({ name, colour }) => ({ name, colour, kind: "vehicle" }));
+  const rows = [...floor.machines.map((name) => ({ name, kind: "machine" })), ...vehicles, ...dockRows(floor)];
+  const rowHeight = Math.min(34, Math.max(15, Math.floor((frame.clientHeight - AXIS_HEIGHT - 3) / rows.length)));
+  gantt.draw(rows, ganttBars, { now: fleet.time, rowHeight, scrolled: frame.scrollTop, standsOut: orderList.standsOut(), colourOf: barColours(floor) });
+}
+
+function showAlarms() {
+  const parts = () => [element("span"), element("small"), element("details")];
+  byId("no-alarms").hidden = fleet.alarms.length > 0;
+  const seen = new Map(), keyed = fleet.alarms.map((alarm) => {
+    const key = `${alarm.subject} ${alarm.code}`;
+    return { ...alarm, key: `${key} ${seen.set(key, (seen.get(key) ?? 0) + 1).get(key)}` };
+  });
+  syncList(byId("alarms"), keyed, (alarm) => alarm.key, parts, (row, alarm, cause, advice, details) => {
     row.className = alarm.is_error ? "bad" : "warn";
     setText(cause, `${alarm.subject}: ${alarm.cause}`);
     setText(advice, alarm.advice);
+    details.hidden = !alarm.count;
+    if (!details.children.length) details.append(element("summary"), element("p"));
+    setText(details.firstChild, `${alarm.count} more from this cause`);
+    setText(details.lastChild, [...alarm.effects, ...(alarm.count > alarm.effects.length ? ["…"] : [])].join("\n"));
   });
-  if (fleet.gantt) {
-    const rows = [...floor.machines.map((name) => ({ name, kind: "machine" })), ...vehicles.map(({ name, colour }) => ({ name, colour, kind: "vehicle" }))];
-    const rowHeight = Math.min(28, Math.max(15, Math.floor((byId("gantt").parentElement.clientHeight - 24) / rows.length)));
-    drawGantt(byId("gantt"), rows, fleet.gantt, { from: fleet.time - PAST, to: fleet.time + FUTURE, now: fleet.time, rowHeight });
-  }
 }
 
 function showVehicles() {
@@ -164,8 +179,9 @@ function machineState({ state, setting_up: family, break_until: opens }) {
 function showDocks() {
   const taken = new Map(fleet.places_taken);
   syncList(byId("docks"), floor.limits, (each) => each.name, () => [element("b"), element("span")], (row, dock, name, count) => {
-    setText(name, dock.name);
-    setText(count, `${taken.get(dock.name) ?? 0}/${dock.places}`, taken.get(dock.name) >= dock.places ? "warn" : "quiet");
+    row.className = taken.get(dock.name) >= dock.places ? "full" : "";
+    setText(name, dockName(floor, dock.name));
+    setText(count, `${taken.get(dock.name) ?? 0}/${dock.places}`);
   });
   syncList(byId("to-clear"), fleet.to_clear, ([job]) => job, () => [element("b"), element("span"), element("button")], (row, [job, dock], name, detail, button) => {
     row.className = "row";
@@ -175,24 +191,18 @@ function showDocks() {
   });
 }
 
-function showMachinesAndJobs() {
-  const parts = () => [element("b"), element("span"), element("button")];
+function showMachines() {
+  const parts = () => [element("a"), element("span"), element("button")];
   syncList(byId("machines"), fleet.machines, (each) => each.name, parts, (row, own, name, detail, button) => {
     const { name: machine, state, job } = own, doing = machineState(own);
     row.className = "row";
     setText(name, machine);
+    name.href ||= `station?${new URLSearchParams({ machine })}`;
     const text = doing === "break" ? `break until ${momentText(own.break_until, fleet.time)}${job && `, with ${job}`}`
-      : doing === "setup" ? `set-up for ${own.setting_up}` : job ? `working on ${job}` : state;
+      : doing === "setup" ? `set-up for ${own.setting_up}` : job || state + (own.by_hand && state === "idle" ? ", started by hand" : "");
     setText(detail, text, { running: "good", setup: "setup", down: "bad" }[doing] ?? "quiet");
     if (state === "down") command(button, "Put back", { type: "machine_up", machine }, `${machine} is back`);
     else command(button, "Take out", { type: "machine_down", machine }, `${machine} is out`, job && `${machine} is working on ${job}. Take it out?`);
-  });
-  setText(byId("more-jobs"), fleet.jobs.length > MOST_JOBS ? `the first ${MOST_JOBS}` : "");
-  syncList(byId("jobs"), fleet.jobs.slice(0, MOST_JOBS), (each) => each.name, parts, (row, job, name, detail, button) => {
-    row.className = "row";
-    setText(name, job.name);
-    setText(detail, `at ${job.place}${floor.machines.length ? `, ${job.operations_done} done` : ""}`, "quiet");
-    command(button, "Cancel", { type: "job_cancelled", job: job.name }, `${job.name} is cancelled`, `Cancel ${job.name}? That cannot be undone.`);
   });
 }
 
@@ -217,68 +227,21 @@ function animate() {
   view.draw({ vehicles, machines, closed: fleet.closed, taken: new Map(fleet.places_taken), calling: new Set(fleet.calls.map((call) => call.name)) });
 }
 
-function parseOperations(text) {
-  return text.split("\n").filter((line) => line.trim()).map((line) => Object.fromEntries(line.split(";").map((choice) => {
-    const match = choice.trim().match(/^(.+?)[\s:]+(\d+(?:[.,]\d{1,2})?)$/);
-    if (!match) throw new Error(`"${choice.trim()}" should be a machine and its seconds, as in ${floor.machines[0]}: 20`);
-    return [match[1], Number(match[2].replace(",", "."))];
-  })));
-}
-
-function onSubmit(id, handle) {
-  byId(id).onsubmit = (event) => {
-    if (event.submitter?.formMethod === "dialog") return;
-    event.preventDefault();
-    handle(event.target, event.submitter);
+// A narrow screen has room for one of the lists at a time, and any panel of the two pictures can fill the screen.
+for (const button of byId("tabs").children) {
+  button.onclick = () => {
+    document.body.dataset.tab = button.value;
+    for (const each of byId("tabs").children) each.ariaPressed = String(each === button);
   };
 }
-
-onSubmit("order-form", async (form) => {
-  try {
-    const job = { id: form.job.value.trim(), operations: parseOperations(form.operations.value) };
-    for (const [key, field] of [["from", form.origin], ["to", form.destination], ["family", form.family], ["due", form.date]]) {
-      if (field.value.trim()) job[key] = field.value.trim();
-    }
-    if (form.model.value) job.models = [form.model.value];
-    if (form.due.value && form.date.value) throw new Error("Give the due time as a date or in seconds, not both");
-    if (form.due.value) job.due = fleet.time + Number(form.due.value);
-    if (form.priority.value) job.priority = Number(form.priority.value);
-    const answer = await send({ type: "job_added", job }, `${job.id} is added`);
-    if (!answer.accepted) throw new Error(answer.reason);
-    form.reset();
-    byId("order-dialog").close();
-  } catch (error) {
-    byId("order-error").textContent = error.message;
-  }
-});
-onSubmit("lane-form", (form, button) => {
-  const lane = floor.lanes[form.lane.selectedIndex].ends;
-  send({ type: button.value, lane }, `${lane.join(" - ")} is ${button.value === "lane_closed" ? "closed" : "open"}`);
-  byId("lane-dialog").close();
-});
-onSubmit("token-form", (form) => {
-  sessionStorage.setItem("token", form.token.value);
-  byId("token-dialog").close();
-  connect();
-});
-byId("add-order").onclick = () => {
-  byId("order-error").textContent = "";
-  byId("order-dialog").showModal();
-};
-byId("edit-lanes").onclick = () => {
-  const select = byId("lane-form").lane;
-  select.length = 0;
-  floor.lanes.forEach(({ ends }, number) => select.add(new Option(ends.join(" - ") + (fleet.closed.includes(number) ? " (closed)" : ""))));
-  select.selectedIndex = fleet.closed[0] ?? 0;
-  byId("lane-dialog").showModal();
-};
-
-// A token in the link's fragment never reaches a server or its logs. It is taken out of the address bar too.
-const linkedToken = new URLSearchParams(location.hash.slice(1)).get("token");
-if (linkedToken) {
-  sessionStorage.setItem("token", linkedToken);
-  history.replaceState(null, "", location.pathname);
-}
+for (const button of document.querySelectorAll(".enlarge")) button.onclick = () => button.closest("section").classList.toggle("enlarged");
+const around = (span) => () => [Math.max(0, fleet.time - span / 4), Math.max(0, fleet.time - span / 4) + span];
+const choice = (label, span) => [label, () => ganttTime.choose(span)];
+addButtons(byId("gantt-tools"), [...zoomButtons(ganttTime), choice("15 min", around(900)), choice("1 h", around(3600)), choice("Shift", around(SHIFT)),
+  choice("All", () => [Math.max(0, fleet.time - 3 * SHIFT), Math.max(fleet.time + 60, fleet.planned_end)]), choice("Fit", null)]);
+byId("gantt").parentElement.onscroll = showGantt;
+new ResizeObserver(showGantt).observe(byId("gantt").parentElement);
+keepLinkedToken(sessionStorage);
 connect();
 setInterval(showFreshness, 500);
 animate();

@@ -5,7 +5,9 @@ plantClock = run.clock;
 const colours = new Map(run.vehicles.map((name, number) => [name, vehicleColour(number)]));
 const rows = [...run.floor.machines.map((name) => ({ name, kind: "machine" })),
   ...run.vehicles.map((name) => ({ name, kind: "vehicle", colour: colours.get(name) }))];
-const replay = new FloorView(byId("replay"), run.floor, { zoomable: false });
+const replay = new FloorView(byId("replay"), run.floor, { tools: byId("floor-tools"), wheelScrolls: true });
+const shownTime = new TimeWindow(() => [run.since, run.end], drawCharts), orderList = new OrderList({ onSearch: drawCharts });
+const charts = Object.fromEntries(["planned", "actual", "docks", "windows"].map((id) => [id, new GanttChart(byId(id), shownTime)]));
 let playedAt = null;
 
 function drawMoment() {
@@ -37,32 +39,35 @@ function play(now) {
 
 function drawBatteries() {
   const { pen, width, height } = freshContext(byId("batteries"));
-  const x = (time) => LABEL_WIDTH + (time / run.end) * (width - LABEL_WIDTH - 16), y = (charge) => height - 8 - charge * (height - AXIS_HEIGHT - 14);
-  drawTimeAxis(pen, x, 0, run.end, y(1), y(0));
+  const { left } = charts.actual, [from, to] = shownTime.span;
+  const x = (time) => left + ((time - from) / (to - from)) * (width - left - RIGHT_MARGIN), y = (charge) => height - 8 - charge * (height - AXIS_HEIGHT - 14);
+  if (!width) return;
+  drawTimeAxis(pen, x, from, to, y(1), y(0));
   for (const level of [0, 0.25, 0.5, 0.75, 1]) {
-    strokeLine(pen, [[x(0), y(level)], [x(run.end), y(level)]], INK.line, 1);
-    writeText(pen, `${100 * level}%`, LABEL_WIDTH - 8, y(level), INK.quiet, "right");
+    strokeLine(pen, [[x(from), y(level)], [x(to), y(level)]], INK.line, 1);
+    writeText(pen, `${100 * level}%`, left - 6, y(level), INK.quiet, "right");
   }
   run.vehicles.forEach((name, number) => {
-    const points = run.frames.flatMap((frame, place) => (frame[number]?.[3] == null ? [] : [[x(run.times[place]), y(frame[number][3])]]));
+    const points = run.frames.flatMap((frame, place) => (frame[number]?.[3] == null || run.times[place] < from || run.times[place] > to ? [] : [[x(run.times[place]), y(frame[number][3])]]));
     strokeLine(pen, points, colours.get(name), 1.6);
   });
 }
 
 function drawCharts() {
-  const scale = { from: 0, to: run.planned.reduce((end, bar) => Math.max(end, bar[3]), run.end), critical: byId("critical").checked };
-  drawGantt(byId("planned"), rows, [...run.planned, ...run.breaks], scale);
-  drawGantt(byId("actual"), rows, [...run.actual, ...run.breaks], scale);
-  const places = new Map(run.floor.limits.map((dock) => [dock.name, dock.places]));
-  const docks = run.floor.limits.map(({ name }) => ({ name, kind: "dock" }));
-  drawGantt(byId("docks"), docks, run.fillings, { from: 0, to: run.end, colourOf: (taken, dock) => (taken >= places.get(dock) ? INK.warn : INK.quiet) });
+  const standsOut = byId("critical").checked ? (bar) => bar[5] : orderList.standsOut(), names = [...rows, ...dockRows(run.floor)];
+  charts.planned.draw(rows, [...run.planned, ...run.breaks], { standsOut, names });
+  charts.actual.draw(rows, [...run.baselines, ...run.actual, ...run.breaks], { standsOut, names, rowHeight: 26 });
+  charts.docks.draw(dockRows(run.floor), run.fillings, { colourOf: barColours(run.floor), names });
   const lanes = [...new Set(run.windows.map((bar) => bar[1]))].map((name) => ({ name, kind: "lane" }));
-  drawGantt(byId("windows"), lanes, run.windows, { from: 0, to: run.end, colourOf: (name) => colours.get(name) });
+  charts.windows.draw(lanes, run.windows, { colourOf: (name) => colours.get(name), rowHeight: 17 });
   drawBatteries();
   drawMoment();
 }
 
 document.title = byId("title").textContent = `${run.floor.name}: report of a run`;
+for (const [label, figure, remark] of run.figures) {
+  byId("figures").appendChild(element("section", "figure")).append(element("h2", "", label), element("b", "", figure), remark);
+}
 for (const [label, text] of run.summary) byId("summary").append(element("dt", "", label), element("dd", "", text));
 for (const [name, share, setUps] of run.use) {
   const row = element("li", "row"), percent = (part) => `${Math.round(100 * part)}%`;
@@ -81,15 +86,21 @@ for (const [title, remark, header, lines] of run.tables) {
   byId("tables").append(section);
 }
 byId("use").classList.toggle("with-set-ups", run.use.some(([, , setUps]) => setUps));
-byId("zone").textContent = run.clock ? `from ${dayText(0)} ${clockText(0)}, ${run.clock.zone} time` : "";
+byId("zone").textContent = run.clock ? `from ${dayText(run.since)} ${clockText(run.since)}, ${run.clock.zone} time` : "";
 byId("dock-panel").hidden = !run.floor.limits.length;
 byId("battery-panel").hidden = !run.frames.some((frame) => frame.some((sample) => (sample?.[3] ?? 1) < 1));
-byId("moment").max = run.end;
+byId("first-plan").hidden = !run.planned.length;
+byId("window-panel").hidden = !run.windows.length;
+Object.assign(byId("moment"), { min: run.since, max: run.end, value: run.since });
+const lasting = (span) => () => shownTime.choose([shownTime.span[0], shownTime.span[0] + span]);
+addButtons(byId("gantt-tools"), [...zoomButtons(shownTime), ["1 h", lasting(3600)], ["Shift", lasting(SHIFT)],
+  ["All", () => shownTime.choose([run.since, run.horizon])], ["Fit", () => shownTime.choose(null)]]);
+orderList.update(run.orders, run.end, run.floor);
 byId("moment").oninput = drawMoment;
 byId("play").onclick = () => {
   playedAt = playedAt === null ? performance.now() : null;
   byId("play").textContent = playedAt === null ? "Play" : "Pause";
-  if (playedAt !== null && Number(byId("moment").value) >= run.end - 1e-6) byId("moment").value = 0;
+  if (playedAt !== null && Number(byId("moment").value) >= run.end - 1e-6) byId("moment").value = run.since;
   requestAnimationFrame(play);
 };
 byId("critical").onchange = window.onresize = drawCharts;
