@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 
@@ -15,6 +16,11 @@ from agv_scheduler.nodes.vehicle_topics import linked_topic
 from agv_scheduler.vehicles.driver import Driver
 from agv_scheduler.vehicles.follower import Velocity
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks
+
 ZEROS_FOR = 1.0  # wall seconds after a stop; then `cmd_vel` is left to others, such as a joystick
 TYPES = {kind.__name__: kind for kind in (Twist, TwistStamped)}
 
@@ -24,7 +30,7 @@ class VelocityPort(RobotPort):
         self._driver = Driver(name, link, model, journal)
         super().__init__(node, name, link, self._driver, journal, frame)
         self._topic, self._kind = linked_topic(name, link, "cmd_vel_topic"), TYPES.get(link.cmd_vel_type, Twist)
-        self._commands = node.create_publisher(self._kind, self._topic, topics.REPORT)
+        self._commands = self._advertise()
         self._sent, self._sent_at, self._zeros_until = Velocity(), -math.inf, time.monotonic() + 3 * ZEROS_FOR
         self._match_type()
 
@@ -37,9 +43,16 @@ class VelocityPort(RobotPort):
         super().look_around()
         self._match_type()
 
+    def _advertise(self) -> Any:
+        """Event handlers would keep a destroyed publisher alive, and DDS allows a process one type for a topic."""
+        no_events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self._node.create_publisher(self._kind, self._topic, topics.REPORT, event_callbacks=no_events)
+
     def _match_type(self) -> None:
         """The type is the one that the topic's subscribers take."""
         taken = {each.topic_type.rpartition("/")[2] for each in self._node.get_subscriptions_info_by_topic(self._topic)}
+        if self._link.cmd_vel_type not in TYPES and taken >= TYPES.keys():
+            self._driver.warn(f"{self._topic} is read as both types; set cmd_vel_type", time.monotonic())
         if self._kind.__name__ in taken or not (others := taken & TYPES.keys()):
             return
         if self._link.cmd_vel_type in TYPES:
@@ -48,7 +61,7 @@ class VelocityPort(RobotPort):
             return
         self._node.destroy_publisher(self._commands)
         self._kind, self._zeros_until = TYPES[others.pop()], time.monotonic() + 3 * ZEROS_FOR
-        self._commands = self._node.create_publisher(self._kind, self._topic, topics.REPORT)
+        self._commands = self._advertise()
 
     def _command(self, is_news: bool) -> None:
         velocity, now = self._driver.velocity, time.monotonic()

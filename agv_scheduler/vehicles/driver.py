@@ -12,11 +12,13 @@ from agv_scheduler.vehicles.follower import Follower, Velocity, has_arrived, str
 from agv_scheduler.vehicles.predictor import Predictor
 from agv_scheduler.vehicles.robot import SETTLING as SETTLING
 from agv_scheduler.vehicles.robot import STILL as STILL
-from agv_scheduler.vehicles.robot import RobotAdapter
+from agv_scheduler.vehicles.robot import RobotAdapter, aside
 
 MISSED_POSE = 0.15  # seconds without a pose, after which it brakes by the prediction alone
 LONGEST_DELAY = 1.2  # seconds from a command to the pose that shows it
 DELAY_HOLD = 10.0  # wall seconds; only another try can show whether the delay is over
+SWERVE_HOLD = 3.0  # wall seconds
+LEAST_MARGIN = 0.1  # metres; it cannot be expected to keep to less
 
 
 class Driver(RobotAdapter):
@@ -26,8 +28,8 @@ class Driver(RobotAdapter):
         link = replace(link, acceleration=min(link.acceleration, model.acceleration))
         super().__init__(name, link, model, journal)
         self._follower, self._predictor = Follower(link, model.speed, model.turn_rate), Predictor()
-        self._steered_at = self._too_late_at = -math.inf
-        self._age = 0.0
+        self._steered_at = self._too_late_at = self._swerved_at = -math.inf
+        self._age, self._margin, self._was_inside = 0.0, max(model.margin, LEAST_MARGIN), False
 
     @property
     def velocity(self) -> Velocity:
@@ -54,6 +56,7 @@ class Driver(RobotAdapter):
         elif not self._is_new or self._introduce(pose, self._link.deviation, now):
             self._age = max(0.0, age)
             self._advance(pose, self._link.deviation)
+            self._watch_the_margin(pose, now)
             self._act(now)
             is_measured = self._predictor.observe(pose, self._clock.time)
             if is_measured and self._predictor.lag + self._age > LONGEST_DELAY and any(self.velocity):
@@ -74,9 +77,20 @@ class Driver(RobotAdapter):
             return fault
         if self._strayed_by:
             return f"it is over {self._link.deviation:g} m from its path; put it back, or restart its driver"
+        if now - self._swerved_at < SWERVE_HOLD:
+            return f"it has got further from its path than its margin of {self._margin:g} m"
         if now - self._too_late_at < DELAY_HOLD:
             return f"its poses show a command only after more than {LONGEST_DELAY:g} s"
         return ""
+
+    def _watch_the_margin(self, pose: Pose, now: float) -> None:
+        """It is stopped once as it leaves the margin. From rest it steers back, as it does when put beside its lane."""
+        if not (steps := self.progress.released_steps()[:2]) or self.progress.action:
+            self._was_inside = False
+        elif (distance := aside(pose, steps)) <= self._margin / 2:
+            self._was_inside = True
+        elif distance > self._margin and self._was_inside:
+            self._was_inside, self._swerved_at = False, now
 
     def _steer_ahead(self, pose: Pose, seconds: float, time: float, now: float) -> None:
         """At a stop it waits for a pose that shows it there, so that a wrong prediction cuts no corner."""

@@ -57,10 +57,12 @@ def furthest_off_the_lanes(fleet):
 
 def test_it_does_not_slow_down_between_releases_on_a_free_lane(tmp_path):
     fleet, robot = under_way(tmp_path)
+    robot.warnings.clear()
+    fleet.faults.clear()
     fleet.finish()
     assert len({path.end.x for path in robot.goals if 2 < path.end.x < 14}) >= 3
     assert min(speed for _, place, _, speed in robot.history if 2 < place.real < 12.5) == MODEL["speed"]
-    assert (fleet.faults - {"its driver has had no fresh pose for 0.5 s"}, robot.warnings) == ({""}, set())
+    assert (fleet.faults, robot.warnings) == ({""}, set())
 
 
 def test_it_keeps_to_a_slow_lane_from_its_start(tmp_path):
@@ -141,6 +143,15 @@ def test_a_server_that_dies_is_an_alarm_and_gets_the_path_again(outage, word, tm
         robot.start_server()
     fleet.finish()
     assert alarms(fleet) == {}
+
+
+def test_the_alarm_for_a_restart_clears_although_the_robot_is_parked(tmp_path):
+    fleet = fleet_of(tmp_path, long_lane()).finish()
+    robot = fleet.vehicles["agv1"]
+    fleet.until(lambda: robot.driver.progress.report.node == "p" and not robot.path)
+    robot.start_server()
+    fleet.until(lambda: alarms(fleet), patience=1)
+    fleet.until(lambda: not alarms(fleet), patience=5)
 
 
 def test_a_swerve_is_stopped_and_the_robot_is_led_back(tmp_path):

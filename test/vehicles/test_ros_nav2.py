@@ -88,7 +88,8 @@ def test_four_robots_finish_ten_jobs_through_an_abort_a_rejection_and_restarts(t
         assert calls == ["dock", "pick", "undock", "dock", "drop", "undock"] * 10
         assert all(loader.calls for loader in floor.loaders.values())
 
-    # A release is under 4 m, so to cross an aisle at speed takes several goals.
+    # A goal that is extended ends as aborted. An aisle is longer than a release, so crossing it takes an extension.
+    assert sum([*robot.outcomes.values()].count("aborted") for robot in floor.robots.values()) > 10
     crossings = [
         [speed for _, speed in samples]
         for robot in floor.robots.values()

@@ -76,7 +76,10 @@ class Nav2Driver(RobotAdapter):
     def next_request(self, now: float) -> Goal | Cancel | None:
         """Call this often, and only once the journal is committed or `trouble` is set."""
         is_held = self._is_new or self._fault(now) or not self._may_drive(now)
-        return self.goals.next_request(self._wanted(self._pose, now) if self._pose and not is_held else None, now)
+        wanted = self._wanted(self._pose, now) if self._pose and not is_held else None
+        if not (is_held or wanted or self.goals.arrived) and self.goals.is_idle:
+            self.goals.problem = ""  # With nowhere to go, it cannot show that the problem is over.
+        return self.goals.next_request(wanted, now)
 
     def _is_at_rest(self, now: float) -> bool:
         return self.goals.is_idle and self._stood_for(now) > 0.2
@@ -91,7 +94,7 @@ class Nav2Driver(RobotAdapter):
             return
         stretch = stretch_without_a_stop(steps)
         distance = aside(pose, stretch)
-        allowed = self._width if self._width is not None else math.inf
+        allowed = self._width if self._width is not None else self._link.deviation
         self._width = max(self.corridor, min(allowed, distance + JOINING_ROOM))
         if distance > self._width:
             self._strayed_by = distance
