@@ -115,6 +115,8 @@ def _describe_plant(shop: Shop) -> list[str]:
         ],
         "maintenance": [name for name, own in rules.items() if own.maintenance],
         "set-ups": [name for name, own in rules.items() if own.set_up],
+        "manual stations": [name for name, own in rules.items() if own.manual],
+        "over OPC UA": [name + " (read-only)" * (not own.opcua.write) for name, own in rules.items() if own.opcua],
         "families": families,
         "limited docks": [f"{node} ({_counts((places, 'place'))})" for node, places in shop.places.items()],
         "stores": shop.stores,

@@ -12,7 +12,9 @@ from agv_scheduler.model.opcua_link import OpcUaLink, Secret, Server, State, val
 
 DEFAULT_PORT = 4840
 SECRETS = ("password", "certificate", "key", "key_password", "server_certificate")
-NODE_ID = re.compile(r"(?:ns=\d{1,5};|nsu=(?P<uri>[^;]+);)?(?P<name>i=\d{1,10}|[sgb]=.+)", re.ASCII | re.DOTALL)
+NODE_ID = re.compile(
+    r"(?:ns=(?P<number>\d{1,4});|nsu=(?P<uri>[^;]+);)?(?P<name>i=\d{1,10}|[sgb]=.+)", re.ASCII | re.DOTALL
+)
 
 
 def parse_opcua(machine: Any, folder: Path, path: KeyPath) -> OpcUaLink:

@@ -1,0 +1,1 @@
+"""Real machines, over OPC UA. Only `connection`, `addresses` and `credentials` need asyncua."""
