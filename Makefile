@@ -23,7 +23,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PI
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest -p xdist.plugin
 SELECTION := not gazebo and not vda5050 and not nav2 and not machines
 
-.PHONY: demo install install-gazebo install-nav2 test test-ros test-nav2 test-gazebo test-vda5050 lint clean
+.PHONY: demo install install-gazebo install-nav2 test test-ros test-nav2 test-gazebo test-vda5050 test-machines lint clean
 
 demo: install
 	$(BIN)/agv-scheduler demo
@@ -62,6 +62,11 @@ test-vda5050: $(VENV)/.test install
 	npm ci --silent --prefix test/peers
 	$(PYTEST) -n $(JOBS) -m vda5050 $(PYTEST_ARGS)
 
+test-machines: $(VENV)/.test install
+	test/peers/install_packages npm:npm
+	npm ci --silent --ignore-scripts --prefix test/peers/opcua
+	$(PYTEST) -n $(JOBS) -m machines $(PYTEST_ARGS)
+
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -69,7 +74,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf test/peers/node_modules .venv .venv-* agv-demo build install log *.egg-info
+	rm -rf test/peers/node_modules test/peers/opcua/node_modules .venv .venv-* agv-demo build install log *.egg-info
 
 $(VENV)/.installed: setup.py
 	@echo "Installing into $(VENV) and compiling the kernels. The first time takes about two minutes."

@@ -5,7 +5,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "agv_scheduler"
-NODES = ("monitor", "planner", "router", "plant", "operator", "dashboard", "driver", "vda5050", "gazebo")
+NODES = ("monitor", "planner", "router", "plant", "operator", "dashboard", "driver", "vda5050", "gazebo", "opcua")
 
 # Community wheels. They must not be installed beside a real ROS installation.
 ROS = ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"]
@@ -14,7 +14,7 @@ CPSAT = ["ortools>=9.10"]
 STUDIES = ["moocore>=0.1.6", "ruptures>=1.1.9", "scipy>=1.10"]
 VDA5050 = ["paho-mqtt>=1.6"]
 GEO = ["pyproj>=3.4"]
-OPCUA = ["asyncua>=1.1.5"]
+OPCUA = ["asyncua>=2.1,<3"]
 FEATURES = CPSAT + STUDIES + VDA5050 + OPCUA + GEO
 TEST = ["pytest>=7", "pytest-xdist>=3.2", "hypothesis>=6", "playwright>=1.45", "openapi-spec-validator>=0.7", *FEATURES]
 LINT = ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter~=2.18"]

@@ -18,6 +18,7 @@ from agv_scheduler.cli.supervisor import Supervisor, irreplaceable_nodes, ros_ar
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.journal import Journal
 from agv_scheduler.formats.shop_file import ShopExtras
+from agv_scheduler.machines.links import load_credentials
 from agv_scheduler.model.clock import Moment
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.nodes.description import FleetOptions, default_state_folder, describe_fleet, isolation
@@ -84,6 +85,10 @@ def _prepare(options: FleetOptions, report: Path | None) -> Site:
             require_broker(broker)
         if broker.username and not broker.tls and not is_loopback(broker.host):
             click.echo("warning: without TLS, the broker's password crosses the network in the clear", err=True)
+    with document.blamed():
+        servers = () if options.is_simulated or options.simulate_machines else load_credentials(site.shop)
+    for url in {server.url for server in servers if server.username and not server.certificate}:
+        click.echo(f"warning: without certificates, the password for {url} can be read or stolen on the way", err=True)
     return site
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agv_scheduler.formats.names import flat_name
+from agv_scheduler.machines.links import links_of
 from agv_scheduler.model.links import DRIVEN_INTERFACES, SIMULATED_PLANTS
 from agv_scheduler.model.shop import Shop
 from agv_scheduler.runs.run_watch import BLOCKED_GRACE
@@ -102,6 +103,8 @@ def describe_fleet(options: FleetOptions, shop: Shop) -> list[NodeDescription]:
         own["gazebo"] = {"speed": speed, "use_sim_time": False}
     if "vda5050" in interfaces.values():
         own["vda5050"] = {"plant": plant, "state": options.state}
+    if not (simulated or options.simulate_machines) and links_of(shop):
+        own["opcua"] = {"state": options.state}
     if options.dashboard != "off":
         own["dashboard"] = {"address": options.dashboard, "state": options.state, "use_sim_time": False}
     shared: Parameters = {"shop": options.shop, "orders": options.orders, "weights": options.weights}

@@ -105,8 +105,9 @@ class Machines:
         return views
 
     def _why_unknown(self, name: str, now: float) -> str:
-        if self._shop.rules_of(name).opcua and now - (heard := self._heard.get(name, now)) > self._silence:
-            return f"no state since {self.clock.show(heard)}"
+        heard = self._heard.get(name)
+        if self._shop.rules_of(name).opcua and (heard is None or now - heard > self._silence):
+            return "no state yet" if heard is None else f"no state since {self.clock.show(heard)}"
         return self._unknown.get(name, "")
 
     def _overdue(self, name: str, view: MachineView, now: float) -> Alarm | None:
