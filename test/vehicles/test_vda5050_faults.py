@@ -32,6 +32,14 @@ def test_a_critical_error_gets_a_cancel_and_ever_later_new_orders(kind):
     assert script.accept(2).report == replace(script.report, step=2, fault="", warning="")
 
 
+@pytest.mark.parametrize("errors", [[], [error("NODE_UNREACHABLE", "CRITICAL")]])
+def test_a_vehicle_that_drops_each_order_by_itself_is_not_flooded(errors):
+    script, faults = Script().route(4), set()
+    script.wait(60, lambda: faults.add(script.accept(nodeStates=[], errors=errors).report.fault))
+    assert 3 <= len(script.orders) <= 6
+    assert faults == {"", "it reports NODE_UNREACHABLE" if errors else "it ended its order before the last node"}
+
+
 def test_a_critical_error_from_before_a_restart_does_not_keep_orders_back():
     assert Script().say(errors=[error("NODE_UNREACHABLE", "CRITICAL")]).route(3).orders
 

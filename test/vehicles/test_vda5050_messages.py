@@ -94,6 +94,17 @@ def test_an_old_state_is_an_alarm_and_neither_moves_a_vehicle_nor_frees_its_lane
     assert len(script.wait(5).orders) == 1
 
 
+def test_an_old_state_does_not_undo_a_last_will():
+    script = Script()
+    old = script.message()
+    deliver(script.wait(1), {"connectionState": "CONNECTIONBROKEN"}, "connection")
+    deliver(script, old)
+    assert "CONNECTIONBROKEN" in script.report.fault
+    deliver(script, {"connectionState": "ONLINE"}, "connection")
+    deliver(script, header(0, -1e8) | script.state)
+    assert script.report.fault == ""
+
+
 def test_repeats_are_no_sign_of_life():
     script = Script()
     message = script.message()

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import yaml
 
-from agv_scheduler.formats.document import Document, read_document, truth
+from agv_scheduler.formats.document import Document, read_bytes, read_document, truth
 from agv_scheduler.formats.maps import lif, nav2, opentcs, rmf
 from agv_scheduler.formats.maps.collector import Choice, Draft
 from agv_scheduler.formats.maps.layout_keys import layout_data, parse_layout
@@ -41,7 +41,9 @@ _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\
 
 
 def open_map(path: Path) -> Document:
-    return Document(path, opentcs.read_xml(path)) if path.suffix.lower() == ".xml" else read_document(path)
+    """XML is known by its content too, since openTCS lets a model have any name."""
+    is_xml = path.suffix.lower() == ".xml" or re.match(rb"[\s\0\xef\xbb\xbf\xff\xfe]*<[^<]", read_bytes(path))
+    return Document(path, opentcs.read_xml(path)) if is_xml else read_document(path)
 
 
 def is_foreign(document: Document) -> bool:

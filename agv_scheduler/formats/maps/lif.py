@@ -90,7 +90,7 @@ def _models_by_type(kinds: Counter[str], choice: Choice, draft: Draft) -> dict[s
 
 def _read_node(node: Any, properties: list[Any], has_stations: bool, draft: Draft) -> None:
     name, position = str(node["nodeId"]), node["nodePosition"]
-    draft.add_node(name, number(position["x"], name), number(position["y"], name))
+    draft.add_node(name, *(number(position[axis], f"node {name}: {axis}") for axis in "xy"))
     actions = {str(action.get("actionType")) for own in properties for action in own.get("actions") or ()}
     draft.chargers += [name] if "startCharging" in actions else []
     if actions & {"pick", "drop"} and not has_stations:

@@ -26,8 +26,10 @@ DRAWING_SCALE = 50.0  # millimetres to a pixel, unless the model says otherwise
 
 
 def read_xml(path: Path) -> Element:
+    if not (raw := read_bytes(path)).strip():
+        raise InputError("is empty", origin=str(path))
     try:
-        root: Element = ElementTree.fromstring(read_bytes(path), forbid_dtd=True)
+        root: Element = ElementTree.fromstring(raw, forbid_dtd=True)
     except DefusedXmlException:
         raise InputError("declares a DTD or entities, which are refused", origin=str(path)) from None
     except (ParseError, LookupError, ValueError) as error:

@@ -42,6 +42,7 @@ class Dispatch:
         self._resend, self._sent_at, self._begun_at = Resend(), -math.inf, -math.inf
         self._old_errors: tuple[Error, ...] = ()
         self._old_last_node, self._carries_action = ("", 0), False
+        self._grounds: object = None  # all that the last update was drafted from
 
     def follow(self, state: State, now: float) -> bool:
         """Return whether the vehicle has driven past its base."""
@@ -55,12 +56,15 @@ class Dispatch:
                 self.setbacks.clear()
             self._progress.reach(step.number, step.node)
         order.was_accepted |= order.is_echoed(state)
+        self._old_errors = tuple(error for error in self._old_errors if error in state.errors)
+        self.watch(state, now)
         is_over = order.is_echoed(state) and state.next_sequence is None
+        if is_over and self.order and self._progress.report.step < order.base_end:
+            self.setbacks.note("it ended its order before the last node", now, may_retry_at_once=True)
+        elif is_over and self.order:
+            self.setbacks.clear()
         if is_over or (order.was_accepted and state.order[0] != order.id):
             self.order = None
-        if is_over and not any(error.level == "CRITICAL" for error in state.errors):
-            self.setbacks.clear()
-        self.watch(state, now)
         return False
 
     def watch(self, state: State, now: float) -> None:
@@ -71,7 +75,8 @@ class Dispatch:
         if not order.is_echoed(state) and (error := next((e for e in fresh if self._refuses(e)), None)):
             self._give_up(f"it rejects its orders: {error.text}", now)
             return
-        standing = state.errors if now - self._begun_at > CLEARING_TIME else fresh
+        is_cut_short = state.next_sequence is None and self._progress.report.step < order.base_end
+        standing = state.errors if now - self._begun_at > CLEARING_TIME or is_cut_short else fresh
         if order.was_accepted and (error := next((e for e in standing if e.level == "CRITICAL"), None)):
             self.setbacks.note(f"it reports {error.text or 'an error'}", now)
             self.order = None
@@ -93,8 +98,19 @@ class Dispatch:
             self.setbacks.see_standing(state.position.pose)
         if self.setbacks.fault(now) or (is_busy and not self.order):
             return []
+        route, order = self._progress.route, self.order
+        grounds = order and (
+            route,
+            self._progress.report,
+            order,
+            order.update,
+            order.nodes_ahead,
+            self._writer.factsheet,
+        )
+        if grounds and grounds == self._grounds and not self.unfit:
+            return []
         try:
-            self.unfit = ""
+            self.unfit, self._grounds = "", grounds
             return self._send(state, now)
         except UnfitError as error:
             self.unfit = error.cause

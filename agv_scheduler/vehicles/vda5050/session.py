@@ -134,6 +134,7 @@ class Session:
             raise InputError(f"holds no known connectionState, but {connection!a:.40}")
         if connection != "ONLINE":
             self.disconnect(f"its connection is {connection}")
+        elif self._offline.startswith("its connection"):  # It may have rebooted.
             for stream in self._streams.values():
                 stream.begin_anew()
         self._asking = Resend()
