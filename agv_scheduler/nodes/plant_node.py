@@ -122,9 +122,9 @@ class PlantNode(FleetNode):
             self._publish(self._plant.read())
 
     def _follow_outside_clock(self) -> None:
-        """Stand-ins keep pace with the user's simulator. A jump of its clock is not made up for."""
+        """Stand-ins keep pace with the user's simulator. Of a jump of its clock, only `CLOCK_JUMP` is made up for."""
         now = self.get_clock().now().nanoseconds / 1e9
-        self._due = self._due if abs(now - self._due) < CLOCK_JUMP else now
+        self._due = min(max(self._due, now - CLOCK_JUMP), now)
         while self._due <= now - TICK:
             self._due += TICK
             self._publish(self._plant.tick())
