@@ -5,16 +5,18 @@ import json
 import math
 import types
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
+from json.encoder import encode_basestring_ascii
 from typing import Any, Literal, TypeVar
 
 from agv_scheduler.formats.document import parse_json
 from agv_scheduler.model.commands import ActionRequest, ActionResult, MachineCommand, Route, TrafficOutlook
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.events import EventResult, Reply, Request
+from agv_scheduler.model.jobs import Job
 from agv_scheduler.model.schedule import LiveSchedule, Schedule
-from agv_scheduler.model.state import OrderBook, PlantState
+from agv_scheduler.model.state import JobView, OrderBook, PlantState
 
 Message = TypeVar("Message")
 
@@ -33,16 +35,24 @@ FORMATS: dict[type, str] = {
     TrafficOutlook: "agv-internal-traffic/1",
 }
 
+# Thousands of jobs travel several times a second, and few of them change. So those of the last message are kept.
+_written: dict[type, dict[int, tuple[object, str]]] = {}
+
 
 def encode(message: object, indent: int | None = None) -> str:
     data = {"format": FORMATS[type(message)]} | _as_mapping(message)
-    separators = None if indent else (",", ":")
-    return json.dumps(data, default=_as_mapping, allow_nan=False, indent=indent, separators=separators)
+    if indent or not isinstance(message, PlantState | OrderBook):
+        separators = None if indent else (",", ":")
+        return json.dumps(data, default=_as_mapping, allow_nan=False, indent=indent, separators=separators)
+    if isinstance(jobs := data.pop("jobs"), dict):
+        pairs = zip(map(encode_basestring_ascii, jobs), _texts(JobView, jobs.values()), strict=True)
+        return f'{encode_record(data)[:-1]},"jobs":{{{",".join(map(":".join, pairs))}}}}}'
+    return f'{encode_record(data)[:-1]},"jobs":[{",".join(_texts(Job, jobs))}]}}'
 
 
 def decode(kind: type[Message], text: str) -> Message:
     """Check every type on the way in, so that a bad message stops here."""
-    data = parse_json(text)
+    data = _parse_quickly(text) if kind in (PlantState, OrderBook) else parse_json(text)
     if not isinstance(data, dict) or data.get("format") != FORMATS[kind]:
         raise InputError(f"expected the format {FORMATS[kind]!r}")
     message: Message = _reader(typing.cast(Any, kind))(data)
@@ -57,6 +67,35 @@ def encode_record(record: object) -> str:
 def decode_record(kind: type[Message], text: str | bytes) -> Message:
     record: Message = _reader(typing.cast(Any, kind))(json.loads(text))
     return record
+
+
+def _parse_quickly(text: str) -> Any:
+    """Without the search for repeated keys, for what only the monitor writes."""
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return parse_json(text)
+
+
+def _texts(kind: type, jobs: Collection[object]) -> list[str]:
+    """Each entry holds its job, so that no other object can get its `id`."""
+    known = _written.get(kind, {})
+    _written[kind] = fresh = {id(job): known.get(id(job)) or (job, encode_record(job)) for job in jobs}
+    return [fresh[id(job)][1] for job in jobs]
+
+
+def _jobs_reader(kind: type) -> Callable[[Iterable[tuple[object, Any]]], dict[Any, Any]]:
+    """It takes each job's key and data. A job whose data is as in the last message is the same object again."""
+    read, last = _reader(kind), [dict[object, tuple[Any, Any]]()]
+
+    def read_all(items: Iterable[tuple[object, Any]]) -> dict[Any, Any]:
+        known = last[0]
+        last[0] = fresh = {
+            key: old if (old := known.get(key)) and old[0] == data else (data, read(data)) for key, data in items
+        }
+        return {key: job for key, (_, job) in fresh.items()}
+
+    return read_all
 
 
 def _as_mapping(value: object) -> dict[str, Any]:
@@ -86,6 +125,14 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
     if origin in (types.UnionType, typing.Union):
         present = _reader(arguments[0])
         return lambda value: None if value is None else present(value)
+    if kind == dict[str, JobView]:
+        views = _jobs_reader(JobView)
+        return lambda value: views(_expect(value, dict).items())
+    if kind == tuple[Job, ...]:
+        orders = _jobs_reader(Job)
+        return lambda value: tuple(
+            orders((str(_expect(job, dict).get("id")), job) for job in _expect(value, list)).values()
+        )
     if origin is tuple:
         item = _reader(arguments[0])
         return lambda value: tuple(map(item, _expect(value, list)))
@@ -101,7 +148,8 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
 
 def _record_reader(kind: Any) -> Callable[[Any], Any]:
     hints = typing.get_type_hints(kind)
-    fields = [(name, key, _reader(hints[name])) for name, key in _keys(kind)]
+    # Not the cached readers, since each field remembers its own jobs.
+    fields = [(name, key, _reader.__wrapped__(hints[name])) for name, key in _keys(kind)]
 
     def read(value: Any) -> Any:
         _expect(value, dict)
