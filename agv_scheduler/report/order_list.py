@@ -115,10 +115,10 @@ class _Delays:
         waits, work, ready, waited, left_at = defaultdict[str, float](float), 0.0, release, 0.0, release
         for task in sorted(self._tasks.get(job, ()), key=_span):
             start, end = _span(task)
-            waited, ready = waited + max(0.0, start - ready), end
+            waited, arrived, ready = waited + max(0.0, start - ready), ready, end
             work += task.duration if isinstance(task, Operation) else end - start
             if isinstance(task, Operation):
-                self._blame(waits, task, left_at, waited)
+                self._blame(waits, task, left_at, arrived, waited)
                 waited, left_at = 0.0, end
         waits[FOR_A_VEHICLE] += waited
         if due <= release:
@@ -128,16 +128,22 @@ class _Delays:
         longest = max(waits, key=lambda cause: waits[cause])
         return f"{in_words(waits[longest])} of waiting {longest}" if job in self._tasks else "no plan holds it yet"
 
-    def _blame(self, waits: dict[str, float], op: Operation, since: float, waited: float) -> None:
-        machine, start = op.machine, max(since, op.start)
-        closed = start - since - self._hours.get(machine, ALWAYS).worked(since, start)
-        causes = {"outside its hours": closed}
-        causes |= {words: spans[machine].within(since, start) for words, spans in self._states.items()}
+    def _blame(self, waits: dict[str, float], op: Operation, since: float, arrived: float, waited: float) -> None:
+        """The job has `waited` so long in all `since` its last operation, and lay at the machine once it `arrived`."""
+        machine = op.machine
+        unstarted = max(0.0, op.start - arrived - sum(self._hindrances(machine, arrived, op.start).values()))
+        waits[f"at {machine}, which is free but does not start it"] += unstarted
         waits[f"while {machine} is outside its hours"] += op.pause
-        for words, seconds in causes.items():
+        waited -= unstarted
+        for words, seconds in self._hindrances(machine, since, op.start).items():
             waits[f"while {machine} is {words}"] += (share := min(waited, seconds))
             waited -= share
         waits[FOR_A_VEHICLE] += waited
+
+    def _hindrances(self, machine: str, since: float, until: float) -> dict[str, float]:
+        until = max(since, until)
+        closed = {"outside its hours": until - since - self._hours.get(machine, ALWAYS).worked(since, until)}
+        return closed | {words: spans[machine].within(since, until) for words, spans in self._states.items()}
 
 
 def _is_ahead(task: Task, view: JobView | None) -> bool:

@@ -106,6 +106,11 @@ class History:
         tasks = tuple(self._operations), tuple(self._transports), tuple(self._charges)
         return Schedule(span, *tasks, setups=tuple(self._set_ups))
 
+    def whole_since(self) -> float:
+        """From then on, no work has been dropped to make room."""
+        ends = [kept[0].end for kept in (self._operations, self._set_ups, self.endings) if len(kept) == kept.maxlen]
+        return max([0.0, *ends, self._transports[0].dropoff if len(self._transports) == MOST_TASKS else 0.0])
+
     def under_way(self) -> Schedule:
         """The operations and set-ups that are running, as far as they have come."""
         state, works = self._state, []

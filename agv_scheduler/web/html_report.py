@@ -63,7 +63,9 @@ def report_page(
     vehicles = list(dict.fromkeys([*shop.vehicles, *history.models]))
     clock = state.clock if state else shop.clock
     hours, horizon = shop.working_hours(clock), end if period else max(end, planned.makespan)
-    figures = shift_figures(history, hours, vehicles, since, end)
+    figures = shift_figures(history, hours, vehicles, min(end, max(since, kept := history.whole_since())), end)
+    if kept > since:
+        summary = summary | {"incomplete": f"the four figures begin at {clock.show(kept)}; older work is not kept"}
     orders = order_rows(history, state, hours) if state else []
     orders = [row for row in orders if row.is_open or since <= (row.finish or 0.0) <= end]
     latest = max([horizon, *(time for row in orders for time in (row.due, row.finish) if time)])

@@ -3,7 +3,6 @@
 from agv_scheduler.model.clock import Moment
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.report.accounts import in_brief
-from agv_scheduler.runs.history import MOST_TASKS
 from agv_scheduler.web.html_report import report_page
 from agv_scheduler.web.view import SHIFT, FleetView
 
@@ -18,15 +17,10 @@ def shift_report(view: FleetView, since: Moment | None, until: Moment | None) ->
         raise InputError(
             f"no part of the run lies in this period; it began at {clock.show(0)}, and is at {clock.show(now)}"
         )
-    executed = history.executed()
     summary = {
         "period": f"{clock.show(start)} to {clock.show(end)}",
         "jobs cancelled": str(sum(each.is_cancelled and start <= each.end <= end for each in history.endings)),
         "open now": str(len(history.open_orders)),
         "vehicles' time": in_brief(view.watch.account.between(start, end)) or "-",
     }
-    kept = [op.end for op in executed.operations], [t.dropoff for t in executed.transports]
-    oldest = max([0.0, *(ends[0] for ends in (*kept, [e.end for e in history.endings]) if len(ends) >= MOST_TASKS)])
-    if oldest > start:
-        summary["incomplete"] = f"work before {clock.show(oldest)} is no longer kept, so the figures are too low"
     return report_page(view.shop, view.watch, summary, (start, end))

@@ -81,6 +81,8 @@ def test_a_late_order_gets_its_forecast_and_its_main_reason(tmp_path):
     assert forecast(100, *plan, Operation("K", 0, "M1", 0, 590)).why.endswith("while M1 is busy with other orders")
     assert forecast(100, *plan, SetUp("J", 0, "M1", 100, 600, "A")).why == "8 min of waiting while M1 is being set up"
     assert forecast(100, *plan, past=[Outage("M1", 0, 480)]).why == "8 min of waiting while M1 is down"
+    early = Transport("J", 0, "v", "raw", "m1", 0, 5)
+    assert forecast(100, early, plan[1]).why == "10 min of waiting at M1, which is free but does not start it"
     assert forecast(12, *plan).why == "it needs 15 s without any wait, and had 12 s from its release"
     assert forecast(12, *plan, release=50).why == "it was due before it was released"
     assert forecast(900, *plan, blocked={"J": "no way"})[-3:] == (None, False, "no way")

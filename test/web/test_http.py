@@ -9,9 +9,11 @@ import signal
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import jsonschema
 import pytest
+import web_support
 from hypothesis import given
 from hypothesis import strategies as st
 from openapi_spec_validator import validate
@@ -153,6 +155,11 @@ def test_a_silent_monitor_gives_no_verdict_and_no_old_figures(served, monkeypatc
     assert [as_described(served, path)[0] for path in (STATUS, PROGRESS)] == [503, 503]
     metrics = served.call("/metrics")[1]
     assert ('agv_node_up{node="monitor"} 0.0' in metrics, "agv_jobs_open" in metrics) == (True, False)
+
+
+def test_a_refusal_that_will_pass_asks_for_a_repeat(served, monkeypatch):
+    monkeypatch.setattr(web_support, "Reply", partial(web_support.Reply, will_pass=True))
+    assert as_described(served, EVENTS, order("R", operations=[{"M9": 1}]))[0] == 429
 
 
 def test_the_openapi_document_is_valid_and_has_the_schemas_of_the_topic(served):

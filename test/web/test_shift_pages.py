@@ -19,14 +19,25 @@ CUT_OFF = """() => [...document.querySelectorAll("h1, li > *, .figure, dd, butto
   .map((each) => each.textContent).concat(document.body.scrollWidth > innerWidth ? ["the page"] : [])"""
 
 
-def assert_all_fits(page, floor, chart):
+def crowded_floor():
+    """Two rows of six machines, 7 m apart, with a row of parking places beside each."""
+    names = [
+        f"{make} {size}" for make in ("Okuma Multus U", "Drahterodiermaschine", "Mazak") for size in range(300, 304)
+    ]
+    places = [{"kind": "machine", "name": name, "at": [7 * (n % 6), 30 * (n // 6)]} for n, name in enumerate(names)]
+    places += [{"kind": "parking", "name": "", "at": [7 * n + 3, y]} for n in range(6) for y in (8, 22)]
+    lanes = [{"line": [[-4, y], [40, y]]} for y in (4, 26)] + [{"line": [[x, 0], [x, 30]]} for x in range(0, 42, 7)]
+    return {"radius": 1.1, "models": [], "limits": [], "places": places, "lanes": lanes}, set(names)
+
+
+def assert_all_fits(page, floor, chart, names=frozenset({*MACHINES, "raw", "out"})):
     for width, height in ((1024, 768), (1920, 1080)):
         page.set_viewport_size({"width": width, "height": height})
         page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
         assert page.evaluate(CUT_OFF) == []
         labels = page.evaluate(f"{floor}.labels.map(({{lines, box}}) => [lines.join(' '), box])")
         wide, high = page.evaluate(f"[{floor}.canvas.clientWidth, {floor}.canvas.clientHeight]")
-        assert {name.removesuffix(" 1/1") for name, _ in labels} == {*MACHINES, "raw", "out"}
+        assert {name.removesuffix(" 1/1") for name, _ in labels} == names
         assert all(0 <= x1 < x2 <= wide and 0 <= y1 < y2 <= high for _, (x1, y1, x2, y2) in labels)
         for (_, a), (_, b) in combinations(labels, 2):
             assert not (a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3])
@@ -94,7 +105,9 @@ def test_a_whole_shift_with_long_names_fits_and_can_be_searched_and_reported(pag
         with page.expect_download() as report:
             page.get_by_role("button", name="Save").click()
         report.value.save_as(tmp_path / "shift.html")
-        state = served.run.watch.state
+        state, (floor, machines) = served.run.watch.state, crowded_floor()
+        page.evaluate("floor => { view = new FloorView(byId('floor'), floor, {tools: byId('floor-tools')}) }", floor)
+        assert_all_fits(page, "view", "gantt", machines)
 
     page.goto((tmp_path / "shift.html").as_uri())
     done, late = state.tally.done, state.tally.late

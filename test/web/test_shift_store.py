@@ -43,6 +43,13 @@ def test_a_restart_keeps_the_shift_and_notes_what_ended_meanwhile(stored):
     assert "1 of 4 finished orders" in restarted(shop, file, later, lambda view: shift_report(view, None, None))
 
 
+def test_a_report_says_so_if_the_start_of_its_period_is_no_longer_kept(stored, monkeypatch):
+    monkeypatch.setattr("agv_scheduler.runs.history.MOST_TASKS", 3)
+    shop, file, state, _ = stored
+    pages = restarted(shop, file, state, lambda view: [shift_report(view, since, None) for since in (0, 345)])
+    assert ["older work is not kept" in page for page in pages] == [True, False]
+
+
 def test_the_history_of_another_run_is_dropped(stored):
     shop, file, state, _ = stored
     assert restarted(shop, file, replace(state, time=5))[1] == []

@@ -1,7 +1,7 @@
 // The floor on a canvas, for the dashboard and the report.
 "use strict";
 
-const FLOOR_MARGIN = [28, 46], NAME_HEIGHT = 14, CELL = 3; // pixels
+const FLOOR_MARGIN = [28, 50], NAME_HEIGHT = 13, CELL = 3; // pixels
 const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0]], MOST_LINES = 3;
 const LANE = 1, TAKEN = 2;
 
@@ -31,11 +31,11 @@ class Occupancy {
 }
 
 // Lines of at most that width, as far as whole words and the number of lines allow.
-function wrapped(pen, text, width) {
+function wrapped(pen, text, width, most) {
   const lines = [];
   for (const word of text.split(" ")) {
     const joined = `${lines.at(-1)} ${word}`;
-    if (lines.length && (pen.measureText(joined).width <= width || lines.length === MOST_LINES)) lines[lines.length - 1] = joined;
+    if (lines.length && (pen.measureText(joined).width <= width || lines.length === most)) lines[lines.length - 1] = joined;
     else lines.push(word);
   }
   return lines;
@@ -161,30 +161,40 @@ class FloorView {
         for (let step = 0; step < steps; step++) occupancy.mark(around([x1 + (x2 - x1) * step / steps, y1 + (y2 - y1) * step / steps], 2), LANE);
       });
     }
-    for (const { at } of this.floor.places) occupancy.mark(around(this.pixel(at), half), TAKEN);
+    for (const { name, at } of this.floor.places) occupancy.mark(around(this.pixel(at), half), name ? TAKEN : LANE);
     const isSeen = ([x, y]) => x >= 0 && y >= 0 && x <= width && y <= height;
     const named = this.floor.places.map((place) => [place, ...this.pixel(place.at)]).filter(([{ name }, x, y]) => name && isSeen([x, y]));
     for (const [place, x, y] of named) {
       // A name that reached over the next dock in its row could be taken for that one's.
       const room = named.reduce((least, [, u, v]) => (u !== x && Math.abs(v - y) < 2 * half ? Math.min(least, Math.abs(u - x)) : least), 220);
-      const lines = wrapped(pen, this.nameOf(place), room - 2 * CELL - 2), tall = lines.length * NAME_HEIGHT;
-      const length = Math.max(...lines.map((line) => pen.measureText(line).width)) + 2;
-      let best = { cost: Infinity };
-      for (let ring = 0; ring < 6 && best.cost > 0.3 * ring; ring++) {
-        for (const [across, down] of SIDES) {
-          const gap = half + 2 * CELL + ring * (NAME_HEIGHT + CELL), top = y + down * (gap + tall / 2) - tall / 2;
-          const left = Math.max(0, Math.min(width - length, x + across * (gap + length / 2) - length / 2));
-          const box = [left, top, left + length, top + tall], cost = 0.3 * ring + (across ? 0.1 + ring : 0) + 6 * occupancy.cost(box);
-          if (cost < best.cost && length <= width && top >= 0 && box[3] <= height) best = { cost, box, isFar: ring > 0 };
-        }
-      }
+      const shapes = [MOST_LINES, 2, 1].map((most) => wrapped(pen, this.nameOf(place), room - 2 * CELL - 2, most));
+      const best = this.bestSpot(pen, shapes, [x, y], occupancy);
       if (!best.box) continue;
       const [x1, y1, x2, y2] = best.box;
       occupancy.mark(best.box, TAKEN);
-      labels.push({ place, lines, box: best.box });
+      labels.push({ place, ...best });
       if (best.isFar) strokeLine(pen, [[x, y], [Math.max(x1, Math.min(x2, x)), Math.max(y1, Math.min(y2, y))]], INK.quiet, 1);
     }
     return labels;
+  }
+
+  // `shapes` are the ways to break the name into lines, the narrowest first.
+  bestSpot(pen, shapes, [x, y], occupancy) {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    let best = { cost: Infinity };
+    for (let ring = 0; ring < 6 && best.cost > 0.3 * ring; ring++) {
+      shapes.forEach((lines, shape) => {
+        const length = Math.max(...lines.map((line) => pen.measureText(line).width)) + 2, tall = lines.length * NAME_HEIGHT;
+        const gap = 1.7 * this.size + 2 * CELL + ring * (NAME_HEIGHT + CELL);
+        for (const [across, down] of SIDES) {
+          const left = Math.max(0, Math.min(width - length, x + across * (gap + length / 2) - length / 2)), top = y + down * (gap + tall / 2) - tall / 2;
+          const box = [left, top, left + length, top + tall], least = 0.3 * ring + 0.05 * shape + (across ? 0.1 + ring : 0);
+          const cost = least < best.cost && length <= width && top >= 0 && box[3] <= height ? least + 6 * occupancy.cost(box) : Infinity;
+          if (cost < best.cost) best = { cost, box, lines, isFar: ring > 0 };
+        }
+      });
+    }
+    return best;
   }
 
   drawPlace(pen, place, state, isCalling) {
