@@ -26,6 +26,8 @@ RULES_DRIFT_SHARE = 0.004  # Priority rules cost next to nothing, and are only a
 REVIEWS_PER_DRIFT = 4
 SEARCH_PERIOD = 1.0  # times the drift that starts a re-plan
 MOST_VAIN_SEARCHES = 4
+STREAM = 5  # new jobs in one repair, from which more are expected
+GATHERING_PER_OPERATION = 0.0005  # seconds for which the orders of a stream wait, to share a repair
 ROUTINE = {"drift", "deviation", "improved"}
 SURPRISES = ("overrun", "unplanned_work")
 REVISION_LEAP = 1000
@@ -54,6 +56,7 @@ class Planner:
         self._reasons: dict[str, None] = {"start": None}
         self._expected: set[tuple[str, int, str]] = set()  # each job's operations done, and where it then lies
         self._is_surprised = False
+        self._new_jobs, self._gathers_until = 0, 0.0
         self._drift = self._settings.drift_limit  # seconds that do not matter, given the span after the last event
         self._low: set[str] = set()
         self._reviewed_at = -math.inf
@@ -84,7 +87,11 @@ class Planner:
         due = self._plan and not self._state.paused and self._state.time - self._reviewed_at >= self._review_period()
         if not ((self._reasons or due) and self._is_informed()):
             return None
+        if self._reasons.keys() == {"job_added"} and self._state.time < self._gathers_until:
+            return None
         self._reviewed_at, self._is_surprised = self._state.time, False
+        gathering = GATHERING_PER_OPERATION * len(self._published.operations) * (self._new_jobs >= STREAM)
+        self._new_jobs, self._gathers_until = 0, self._state.time + gathering
         situation = self._assess(start_tours=True)
         if self._plan is None:
             # Nothing moves before the first plan, so it is worth waiting for a good one.
@@ -183,6 +190,7 @@ class Planner:
                 self.request("vehicle_down" if vehicle.hold else "vehicle_up")
         for name, job in state.jobs.items() if state.jobs != before.jobs else ():
             if name not in before.jobs:
+                self._new_jobs += 1
                 self.request("job_added")
             elif job is not before.jobs[name] and job != before.jobs[name] and job.lies_at(job.node):
                 self._is_surprised |= (name, job.done, job.node) not in self._expected

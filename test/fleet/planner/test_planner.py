@@ -83,3 +83,19 @@ def test_a_large_fleet_is_not_sent_to_the_source_all_at_once(tmp_path):
     pickups = sorted(transport.pickup for transport in run.schedule.transports if transport.origin == source)
     assert all(time >= (number - 2) * run.site.turnaround(source) - 1e-6 for number, time in enumerate(pickups))
     assert pickups[-1] > 100
+
+
+def test_a_stream_of_orders_shares_its_repairs_and_a_fault_does_not_wait_for_that(tmp_path, monkeypatch):
+    monkeypatch.setattr("agv_scheduler.fleet.planner.planner.GATHERING_PER_OPERATION", 1.0)
+    run, names = started(tmp_path), iter(range(100))
+
+    def planned_after(orders, seconds):
+        for number in (next(names) for _ in range(orders)):
+            run.send(Event(f"e{number}", "job_added", job=Job(f"R{number}", ({"M1": 5.0},))))
+        for _ in range(5 * seconds):
+            run.cycle()
+        return sum(operation.job.startswith("R") for operation in run.schedule.operations)
+
+    assert [planned_after(*step) for step in ((1, 1), (5, 1), (5, 1), (0, 8), (5, 1))] == [1, 6, 6, 11, 11]
+    run.plant.suffer(Event("", "machine_down", "M2"))
+    assert planned_after(0, 1) == 16
