@@ -18,6 +18,9 @@ LARGEST_FILE = 32 * 2**20
 MOST_VALUES = 2_000_000
 DEEPEST = 32
 JSON_SUFFIXES = (".json", ".geojson", ".lif")
+JSON_SLIPS = {r"^```": "a Markdown fence (```)", r"^\s*(//|/\*|#)": "a comment"}
+YAML_SLIPS = {r"^```": "a Markdown fence (```)", r"^ *\t": "indent with spaces, not tabs"}
+YAML_SLIPS |= {":\xa0": "a no-break space follows a colon; type an ordinary one"}
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -78,7 +81,8 @@ def parse_yaml(text: str, origin: str, lines: dict[KeyPath, int] | None = None) 
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         opened = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise InputError(f"not valid YAML: {error.problem}{opened}", origin=f"{origin}{line}") from None
+        hint = _hint(text, error.problem_mark.line, YAML_SLIPS) if error.problem_mark else ""
+        raise InputError(f"not valid YAML: {hint or f'{error.problem}{opened}'}", origin=f"{origin}{line}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", origin=origin) from None
 
@@ -113,11 +117,20 @@ def parse_json(text: str, origin: str = "") -> Any:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"not valid JSON: {error.msg} at {place}", origin=origin) from None
+        hint = _hint(text, error.lineno - 1, JSON_SLIPS) if text.strip() else "it is empty"
+        if text[error.pos : error.pos + 1] in ("]", "}") and text[: error.pos].rstrip().endswith(","):
+            hint = "a comma before the closing bracket"
+        raise InputError(f"not valid JSON: {hint or error.msg} at {place}", origin=origin) from None
     except RecursionError:
         raise InputError("is nested too deeply", origin=origin) from None
     except ValueError as error:
         raise InputError(f"not valid JSON: {error}", origin=origin) from None
+
+
+def _hint(text: str, line: int, slips: dict[str, str]) -> str:
+    """The parsers' own words do not name these. A stray space may show only on the next line."""
+    lines = "\n".join(text.split("\n")[max(0, line - 1) : line + 1])
+    return next((cause for pattern, cause in slips.items() if re.search(pattern, lines, re.MULTILINE)), "")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -94,6 +94,12 @@ def test_nav2_edges_may_repeat_ids_and_nodes_at_one_spot_become_one(tmp_path):
         ("a.xml", '<!DOCTYPE m [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><model>&b;</model>', "DTD or entities"),
         ("a.xml", "<model><point", "not valid XML: unclosed token: line 1"),
         ("a.xml", " ", "is empty"),
+        ("a.lif", "", "it is empty"),
+        ("a.lif", '{"layouts": [1,\n]}', "a comma before the closing bracket at line 2"),
+        ("a.lif", "// mine\n{}", "a comment at line 1"),
+        ("a.yaml", "```yaml\nnodes: {}", "a Markdown fence"),
+        ("a.yaml", "nodes:\n\ta: [0, 0]", "spaces, not tabs"),
+        ("a.yaml", "name:\xa0x\nnodes: {}", "a no-break space"),
         ("a.opentcs", "\ufeff <robot/>", "no openTCS plant model"),
         ("a.xml", "<robot/>", "no openTCS plant model"),
         ("a.xml", OPENTCS.replace('"4000" y', '"far" y'), "B: expected a number, found 'far'"),
@@ -103,7 +109,7 @@ def test_nav2_edges_may_repeat_ids_and_nodes_at_one_spot_become_one(tmp_path):
         ("a.geojson", '{"features": ' + "[" * 100_000, "nested too deeply"),
         ("a.yaml", "levels: {L: {vertices: [[0, 0, {}]], lanes: [[0, 7, {}]]}}", "vertex 7, but there are 1"),
     ],
-    ids=range(11),
+    ids=range(17),
 )
 def test_a_bad_map_is_refused_with_its_name_and_the_cause(name, content, cause, tmp_path):
     with pytest.raises(InputError, match=cause) as refusal:
