@@ -115,3 +115,18 @@ def test_the_limits_of_a_factsheet_are_kept(tmp_path):
     ]
     assert all(each.isdigit() and len(each) <= 7 for each in ids)
     assert "slower than its model" in vehicle.session.report(vehicle.now).warning
+
+
+def test_of_two_that_are_set_down_on_one_lane_the_one_ahead_goes_first(tmp_path):
+    fleet = fleet_on(plant_on(HALL, tmp_path, 2), tmp_path)
+    behind, ahead = fleet.vehicles.values()
+    (behind.x, behind.y), (ahead.x, ahead.y) = (1.5, 0.0), (3.5, 0.0)
+    ahead.mode = "MANUAL"
+    fleet.wait(15)
+    assert (behind.x, orders_of(behind)) == (1.5, [])
+    assert "agv2 stands in the way" in " ".join(alarm.cause for alarm in fleet.run.outlook.alarms)
+    ahead.mode = "AUTOMATIC"
+    fleet.until(lambda: ahead.last[0] == "b")
+    assert behind.x == 1.5
+    behind.x, behind.y = 0.0, -2.0
+    assert assert_within(HALL, orders_of(*fleet.finish().vehicles.values()))
