@@ -5,7 +5,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from agv_scheduler.formats.document import Document, Numeral, Switch, truth
+from agv_scheduler.formats.document import Document, Numeral, Switch, read_text, truth
 from agv_scheduler.formats.machine_keys import parse_clock, parse_machine_rules, parse_moment
 from agv_scheduler.formats.maps.collector import Choice
 from agv_scheduler.formats.maps.files import is_foreign, open_map, parse_access, parse_map
@@ -14,7 +14,7 @@ from agv_scheduler.formats.maps.restrictions import dock_closed_to_loads
 from agv_scheduler.formats.order_sheets import SheetFile
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.formats.sheets.mapping import read_mapping
-from agv_scheduler.formats.sheets.orders import Orders
+from agv_scheduler.formats.wire import decode, encode
 from agv_scheduler.model import limits
 from agv_scheduler.model.access import DEFAULT_MODEL, Access
 from agv_scheduler.model.clock import Clock
@@ -25,10 +25,12 @@ from agv_scheduler.model.lane_map import LaneMap
 from agv_scheduler.model.links import Broker, Link
 from agv_scheduler.model.machines import MachineRules
 from agv_scheduler.model.shop import SECONDS_PER_HOUR, Battery, Job, Shop, Vehicle, VehicleModel
+from agv_scheduler.model.state import OrderBook
 from agv_scheduler.model.vehicles import Rectangle
 
 JOB_NUMBERS = ("release", "due", "priority")
 JOB_NAMES = {"from": "origin", "to": "target", "family": "family"}
+KEPT_JOBS = "jobs.agv-internal"
 
 Record = TypeVar("Record")
 
@@ -55,18 +57,8 @@ def parse_shop(
         lane_map = parse_map(map_document := open_map(_file(document, "map")), choice)
         model, machines = next(iter(models.values())), data.get("machines") or {}
         rules, clock = parse_machine_rules(data, document.path.parent), parse_clock(data)
-        jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(data.get("jobs") or ())]
-        notes = [f"{data['map']}: {note}" for note in lane_map.notes]
-        sheet_of: dict[int, str] = {}  # by the job's number
-        for sheet, more in _read_sheets(document, extras, rules, clock):
-            if twice := {job.id for job in jobs} & {job.id for job in more.jobs}:
-                raise InputError(f"there already is a job {min(twice)!r}", ("job",), sheet)
-            sheet_of |= dict.fromkeys(range(len(jobs), len(jobs) + len(more.jobs)), sheet)
-            jobs, notes = jobs + more.jobs, notes + more.notes
-            if len(jobs) > limits.OPEN_JOBS:
-                raise InputError(f"{len(jobs):,} jobs are over the limit of {limits.OPEN_JOBS:,}", origin=sheet)
-            if tell:
-                tell(more.reading)
+        jobs, sheet_of, remarks = _jobs(document, extras, rules, clock, tell)
+        notes = [*(f"{data['map']}: {note}" for note in lane_map.notes), *remarks]
         link, has_batteries = _link(Link(), data), any(each.battery for each in models.values())
         chargers = _chargers(data.get("chargers", lane_map.chargers if has_batteries else ()) or (), lane_map)
         docks = {_node(lane_map, node): own for node, own in (data.get("docks") or {}).items()}
@@ -130,22 +122,45 @@ def parse_weights(text: str) -> Weights:
     return Weights(**weights)
 
 
-def _read_sheets(
-    document: Document, extras: ShopExtras, rules: Mapping[str, MachineRules], clock: Clock
-) -> list[tuple[str, Orders]]:
+def keep_jobs(shop: Shop, folder: Path) -> str:
+    """Write the shop's jobs to a file that, as `ShopExtras.orders`, stands for all of them.
+
+    So the nodes need not each read the sheets, which an ERP may overwrite at any time.
+    """
+    (folder / KEPT_JOBS).write_text(encode(OrderBook(shop.jobs)), encoding="utf-8")
+    return str(folder / KEPT_JOBS)
+
+
+def _jobs(
+    document: Document,
+    extras: ShopExtras,
+    rules: Mapping[str, MachineRules],
+    clock: Clock,
+    tell: Callable[[list[str]], None] | None,
+) -> tuple[list[Job], dict[int, str], list[str]]:
+    """Also return the sheet that each came from, by its number, and notes."""
+    if Path(extras.orders).name == KEPT_JOBS:
+        return list(decode(OrderBook, read_text(Path(extras.orders))).jobs), {}, []
+    jobs = [parse_job(job, ("jobs", number)) for number, job in enumerate(document.data.get("jobs") or ())]
     own, own_mapping = (
         str(_file(document, key)) if key in document.data else "" for key in ("orders", "order_mapping")
     )
     mapping = read_mapping(Path(name) if (name := extras.mapping or own_mapping) else None)
     names = dict.fromkeys([*rules, *(each.group for each in rules.values() if each.group)])
-    sheets = [
-        (sheet, SheetFile(Path(sheet), mapping).orders(names, clock.start)) for sheet in (own, extras.orders) if sheet
-    ]
-    twice = [name for name, each in rules.items() if each.set_up]
-    for sheet, orders in sheets:
-        if twice and {"setup", "family"} <= orders.columns:
-            orders.notes.append(f"{sheet}: its set-up times come on top of the `setup` of {', '.join(twice):.200}")
-    return sheets
+    sheet_of, notes = dict[int, str](), list[str]()
+    for sheet in filter(None, (own, extras.orders)):
+        more = SheetFile(Path(sheet), mapping).orders(names, clock.start)
+        if twice := {job.id for job in jobs} & {job.id for job in more.jobs}:
+            raise InputError(f"there already is a job {min(twice)!r}", ("job",), sheet)
+        sheet_of |= dict.fromkeys(range(len(jobs), len(jobs) + len(more.jobs)), sheet)
+        jobs, notes = jobs + more.jobs, notes + more.notes
+        if len(jobs) > limits.OPEN_JOBS:
+            raise InputError(f"{len(jobs):,} jobs are over the limit of {limits.OPEN_JOBS:,}", origin=sheet)
+        if {"setup", "family"} <= more.columns and (own_set_ups := [name for name in rules if rules[name].set_up]):
+            notes.append(f"{sheet}: its set-up times come on top of the `setup` of {', '.join(own_set_ups):.200}")
+        if tell:
+            tell(more.reading)
+    return jobs, sheet_of, notes
 
 
 def _model_names(data: Any) -> tuple[str, ...]:

@@ -11,9 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agv_scheduler.cli.main import commands
+from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.order_sheets import SheetFile, read_calls
 from agv_scheduler.formats.sheets import tables
 from agv_scheduler.formats.sheets.mapping import read_mapping
+from agv_scheduler.formats.shop_file import ShopExtras, keep_jobs, parse_shop
 from agv_scheduler.model.errors import InputError
 from support import small_plant
 
@@ -71,7 +73,7 @@ def routes(orders):
         "AUFTRAGSNUMMER;Vorgangsnr.;Maschine;Losgröße;Ruestzeit in Min;te (min/Stk);Liefertermin;Material;Bemerkung",
         "job_id;operation_id;machine_id;quantity;setup_time_min;cycle_time_minutes;deadline;item;job_name",
         "WorkOrder#;Sequence;WorkCenter;OrderQty;SetupMins;min/pc;DueDate;SKU;Description",
-        "Auftrag;AG;Ressource;Anzahl;Rüsten;Bearbeitung;Termin;Teil;Text\n;;;Stk;min;min;;;",
+        "Auftrag;AG;Ressource;Anzahl;Rüsten;Bearbeitung;Termin;Teil;Text\n-;-;;Stk;min;min;;;",
     ],
 )
 def test_common_headings_give_set_up_plus_quantity_times_piece_time(header, read):
@@ -312,6 +314,7 @@ def test_a_mapping_names_columns_gives_units_replaces_cells_and_leaves_rows_out(
         ("time,op,seq\nA,M1,5,1,2", "two columns mean 'operation'"),
         ("time,Priority (1 = high)\nA,M1,5,1", "values: {1: 3"),
         ("time,due\nA,M1,5,31.02.2027", "is no date"),
+        ("time,family\nA,M1,5,Welle\nB,M1,5,WELLE", "3: family: 'WELLE' and 'Welle' may be one family or two"),
         ("time\nA,DREHEN,5", "A work centre is a machine's `group`"),
         ('time,note\nA,M1,5,"6 inch\nB,M1,5,x\nC,M1,5,y', "2: is not valid CSV: a quotation mark is not closed"),
         ("Tiempo\nA,M1,5", "time not found. Not understood: 'Tiempo'. To name a column, put `HEADING: time`"),
@@ -334,6 +337,19 @@ def test_what_could_be_misread_is_refused(rows, cause, read):
 def test_a_fault_in_a_mapping_is_named(mapping, cause, read):
     with pytest.raises(InputError, match=re.escape(cause)):
         read("job,machine,time\nA,M1,5", mapping)
+
+
+def test_a_row_of_units_may_repeat_the_heading_and_a_row_of_totals_may_add_up_the_steps(read):
+    assert routes(read("job,op,machine,time (min)\n,-,,min\nA,10,M1,2\nSum:,10,,2")) == {"A": [{"M1": 120}]}
+
+
+def test_the_nodes_get_the_orders_as_they_were_read_at_the_start(tmp_path):
+    (sheet := tmp_path / "o.csv").write_text("job,machine,time,due,from,family\nA,M1,5,13.01.2027,m2,x")
+    document = read_document(small_plant(orders="o.csv", start="2027-01-11").write(tmp_path)[0])
+    shop = parse_shop(document)
+    kept = keep_jobs(shop, tmp_path)
+    sheet.unlink()
+    assert parse_shop(document, ShopExtras(kept)).jobs == shop.jobs
 
 
 def test_stray_nuls_are_dropped_and_call_ids_stay_whole_numbers(read, tmp_path):

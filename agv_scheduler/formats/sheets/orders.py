@@ -58,6 +58,7 @@ def read_order_grids(
     rules = {name: column.heading.rule for table in tables for name, column in table.used.items()}
     per_step = [name for name in ("release", "due") if (rule := rules.get(name)) and rule.per_step]
     jobs = [job_of(own, routing, reader, per_step) for own, routing in zip(orders, routings, strict=True)]
+    _require_one_spelling([row for own in rows for row in own], "family")
     notes = [note for table in tables for note in table.notes]
     if row := reader.in_row_order:
         notes.append(f"{row.origin}: the steps of this job are not numbered, so they run in the order of their rows")
@@ -131,10 +132,10 @@ def _refuse_unused(table: Table) -> None:
 
 def _without_totals(rows: list[Row], table: Table) -> list[Row]:
     """A row of totals says so in a column of names, and has no other name."""
-    kept = []
+    kept, names = [], [name for name in NAMES if name != "operation" and name in table.used]
     for row in rows:
-        first = next(filter(None, map(row.cells.get, NAMES)), None)
-        if isinstance(first, str) and first.lower().rstrip(":") in TOTAL_WORDS and sum(map(row.has, NAMES)) == 1:
+        first = next(filter(None, map(row.cells.get, names)), None)
+        if isinstance(first, str) and first.lower().rstrip(":") in TOTAL_WORDS and sum(map(row.has, names)) == 1:
             table.notes.append(f"{row.origin}: this row of totals was left out")
         else:
             kept.append(row)
@@ -148,13 +149,19 @@ def _by_job(rows: list[Row]) -> list[list[Row]]:
             raise row.error(
                 "job", "is empty; if it is the job of the row above, give its column `fill_down` in a mapping"
             )
-        own = grouped.setdefault((name := row.text("job")).casefold(), [])
-        if own and own[0].text("job") != name:
-            raise row.error("job", f"{name!r} and {own[0].text('job')!r} may be one job or two; spell it one way")
+        own = grouped.setdefault(row.text("job"), [])
         if len(own) >= limits.OPERATIONS_PER_JOB * 10:
             raise row.error("job", f"the limit is {limits.OPERATIONS_PER_JOB:,} operations for a job")
         own.append(row)
+    _require_one_spelling([own[0] for own in grouped.values()], "job")
     return list(grouped.values())
+
+
+def _require_one_spelling(rows: list[Row], column: str) -> None:
+    first: dict[str, str] = {}
+    for row in rows:
+        if row.has(column) and (other := first.setdefault((name := row.text(column)).casefold(), name)) != name:
+            raise row.error(column, f"{name!r} and {other!r} may be one {column} or two; spell it one way")
 
 
 def _routings(orders: list[list[Row]], rows: list[Row], key: str) -> list[list[Row] | None]:

@@ -49,12 +49,14 @@ def find_header(grid: Grid, vocabulary: Vocabulary) -> Header:
     headers = [Header(grid, place, [*map(vocabulary.read, cells)]) for place, (_, cells) in tops]
     header = max(headers, key=lambda each: len(each.meanings), default=Header(grid, 0, []))
     under = grid.lines[header.place + 1][1] if header.place + 1 < len(grid.lines) else []
-    units = [("" if cell == heading.text else cell) for cell, heading in zip(under, header.headings, strict=False)]
+    units = [
+        ("" if cell in (heading.text, "-") else cell) for cell, heading in zip(under, header.headings, strict=False)
+    ]
     if not (any(units) and all(map(_is_unit, filter(None, units)))):
         return header
     units += [""] * (len(header.headings) - len(units))
     headings = [
-        vocabulary.read(f"{heading.text} ({str(unit).strip('([])')})") if unit else heading
+        vocabulary.read(f"{heading.text} ({str(unit).strip('([])')})") if unit and unit != heading.suffix else heading
         for heading, unit in zip(header.headings, units, strict=True)
     ]
     return Header(grid, header.place + 1, headings)
