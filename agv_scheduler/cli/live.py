@@ -17,7 +17,7 @@ from agv_scheduler.cli.progress import RunDisplay, conclude, end_of_run
 from agv_scheduler.cli.supervisor import Supervisor, irreplaceable_nodes, ros_arguments
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.journal import Journal
-from agv_scheduler.formats.shop_file import ShopExtras
+from agv_scheduler.formats.shop_file import ShopExtras, keep_jobs
 from agv_scheduler.machines.links import load_credentials
 from agv_scheduler.model.clock import Moment
 from agv_scheduler.model.errors import InputError
@@ -47,6 +47,7 @@ def run_live(options: FleetOptions, report: Path | None, until_done: bool, until
         click.echo(f"Simulating on this computer only, with ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}", err=True)
     with tempfile.TemporaryDirectory(prefix="agv-scheduler-") as scratch:
         state = _state_folder(options, Path(scratch))
+        options = replace(options, orders=keep_jobs(site.shop, Path(scratch)))
         described = describe_fleet(
             replace(options, state=str(state), dashboard=_dashboard(options.dashboard)), site.shop
         )
