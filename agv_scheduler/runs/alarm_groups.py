@@ -7,7 +7,16 @@ from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.commands import TrafficOutlook
 
 # What a machine or vehicle suffers itself, and others then suffer from.
-FIRST_CAUSES = ("machine_down", "fault", "silent", "off_route", "no_progress", "machine_silent", "action_failing")
+FIRST_CAUSES = (
+    "machine_down",
+    "fault",
+    "silent",
+    "off_route",
+    "no_progress",
+    "machine_silent",
+    "action_failing",
+    "machine_unknown",
+)
 EFFECTS = ("blocked", "stalled", "waiting", "low_battery")
 
 

@@ -11,7 +11,7 @@ from agv_scheduler.model.alarms import ADVICE
 from agv_scheduler.web.view import FleetView
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-MACHINE_STATES = ("idle", "running", "down")
+MACHINE_STATES = ("idle", "running", "down", "unknown")
 
 Sample = tuple[tuple[str, ...], float]
 

@@ -132,6 +132,10 @@ class HandWork:
             raise InputError(f"{name} is on {job.vehicle or job.machine}", ("job",))
         if name in self._fetchers:
             raise InputError(f"{self._fetchers[name]} is about to pick {name} up; leave it where it is", ("job",))
+        for rival in self._shop.machines_at.get(job.node, ()) if job.node != self._shop.machines[machine] else ():
+            report = self._machines.report_of(rival)  # Its command may be on its way already.
+            if rival in choices and not (report.by_hand or report.down or report.phase == "running"):
+                raise InputError(f"{name} is at {rival}, which is free and may be starting it", ("job",))
 
     def _begin(self, machine: str, job: str, now: float) -> None:
         current = self._machines.report_of(machine)

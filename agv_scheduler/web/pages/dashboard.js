@@ -173,7 +173,7 @@ function showVehicles() {
 }
 
 function machineState({ state, setting_up: family, break_until: opens }) {
-  return state === "down" ? state : opens !== null ? "break" : family ? "setup" : state;
+  return state === "down" || state === "unknown" ? state : opens !== null ? "break" : family ? "setup" : state;
 }
 
 function showDocks() {
@@ -199,8 +199,8 @@ function showMachines() {
     setText(name, machine);
     name.href ||= `station?${new URLSearchParams({ machine })}`;
     const text = doing === "break" ? `break until ${momentText(own.break_until, fleet.time)}${job && `, with ${job}`}`
-      : doing === "setup" ? `set-up for ${own.setting_up}` : job || state + (own.by_hand && state === "idle" ? ", started by hand" : "");
-    setText(detail, text, { running: "good", setup: "setup", down: "bad" }[doing] ?? "quiet");
+      : doing === "setup" ? `set-up for ${own.setting_up}` : (state !== "unknown" && job) || state + (own.by_hand && state === "idle" ? ", started by hand" : "");
+    setText(detail, text, { running: "good", setup: "setup", down: "bad", unknown: "warn" }[doing] ?? "quiet");
     if (state === "down") command(button, "Put back", { type: "machine_up", machine }, `${machine} is back`);
     else command(button, "Take out", { type: "machine_down", machine }, `${machine} is out`, job && `${machine} is working on ${job}. Take it out?`);
   });

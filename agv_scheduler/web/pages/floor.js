@@ -201,7 +201,7 @@ class FloorView {
     const { kind, at } = place;
     const [x, y] = this.pixel(at), half = this.size * (kind === "parking" || kind === "charger" ? 1.25 : 1.7);
     const colour = { parking: INK.line, charger: INK.charge, dock: INK.quiet, store: INK.store, station: isCalling ? INK.warn : INK.idle,
-      machine: { running: INK.good, setup: INK.setup, break: INK.line, down: INK.bad }[state] ?? INK.idle }[kind];
+      machine: { running: INK.good, setup: INK.setup, break: INK.line, down: INK.bad, unknown: INK.warn }[state] ?? INK.idle }[kind];
     pen.beginPath();
     pen.roundRect(x - half, y - half, 2 * half, 2 * half, half / 3);
     Object.assign(pen, { fillStyle: INK.panel, strokeStyle: colour, lineWidth: kind === "machine" ? 2.5 : 1.5 });

@@ -72,7 +72,7 @@ function show() {
   document.body.classList.toggle("read-only", station.readOnly);
   for (const id of ["now-panel", "here-panel", "next-panel", "call-panel", "down"]) byId(id).hidden = false;
   setText(byId("time"), clockText(time));
-  setText(byId("state"), down ? "Down" : running ? "Working" : "Free", down ? "bad" : running ? "good" : "quiet");
+  setText(byId("state"), station.unknown ? `Unknown: ${station.unknown}` : down ? "Down" : running ? "Working" : "Free", down || station.unknown ? "bad" : running ? "good" : "quiet");
   setText(byId("down"), down ? "Up again" : "Down", `command ${down ? "go" : "stop"}`);
   byId("down").onclick = () => (down || !isOrder || confirm(`${running.job} will have to be done again. Is ${machine} down?`))
     && send({ type: down ? "machine_up" : "machine_down", machine }, `${machine} is ${down ? "up" : "down"}`);

@@ -109,6 +109,14 @@ def test_a_job_that_a_vehicle_is_picking_is_not_started_and_one_that_it_took_is_
     assert feed(manual)[1:] == [("op_abort", "B", 0), ("pick", "B", None)]
 
 
+def test_a_job_is_not_fetched_from_a_machine_that_may_be_starting_it(tmp_path):
+    job = {"id": "J", "from": "m2", "operations": [{"M1": 5, "M2": 5}]}
+    monitor = Monitor(site_of(small_plant(jobs=[job]), tmp_path), MonitorSettings(), manual={"M1"})
+    assert "J is at M2, which is free and may be starting it" in press(monitor, "started", "J")
+    monitor.on_machine_report("M2", MachineReport(down=True), 1)
+    assert press(monitor, "started", "J") == ""
+
+
 @pytest.mark.parametrize("simulated", [False, True])
 def test_down_interrupts_the_work_until_the_station_is_up(site, simulated):
     monitor = Monitor(site, MonitorSettings(simulated), manual={"M1"})
