@@ -5,6 +5,7 @@ import sys
 import click
 
 from agv_scheduler.cli.check import check
+from agv_scheduler.cli.commission import commission
 from agv_scheduler.cli.deliver import deliver
 from agv_scheduler.cli.remote import send, status
 from agv_scheduler.cli.run import demo, simulate, up
@@ -15,7 +16,7 @@ from agv_scheduler.model.errors import InputError, NoPlanError
 
 
 @click.group(
-    commands=[demo, init, convert, check, solve, deliver, study, simulate, up, send, status, world],
+    commands=[demo, init, convert, check, solve, deliver, study, simulate, commission, up, send, status, world],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="agv_scheduler")
