@@ -6,10 +6,14 @@ LONGEST_STEP = 0.2  # seconds of control between two poses
 # A clock that advances by less has as good as stopped. A slow simulation stays well above both.
 LEAST_ADVANCE = 1e-4  # seconds
 LEAST_RATE = 0.01  # of wall time
+CLOCK_JUMP = 5.0  # seconds beyond wall time; less may be a fast simulation whose poses were lost
 
 
 class PoseClock:
-    """A clock that was set back is believed once it has not gone back again for `patience` wall seconds."""
+    """A clock that was set back is believed once it has not gone back again for `patience` wall seconds.
+
+    `last_step` is the robot's time between the last two fresh poses, or 0 if its clock jumped.
+    """
 
     def __init__(self, patience: float) -> None:
         self.time, self.fresh_at, self.last_step = 0.0, -math.inf, 0.0
@@ -24,7 +28,7 @@ class PoseClock:
             return None
         if self.fresh_at > -math.inf:
             self.time += min(step, max(LONGEST_STEP, now - self.fresh_at))
-            self.last_step = step
+            self.last_step = step if step < now - self.fresh_at + CLOCK_JUMP else 0.0
         self.fresh_at = now
         return min(step, LONGEST_STEP)
 
@@ -36,5 +40,7 @@ class PoseClock:
             return None
         if stamp <= self._newest and now - self._rising_since < self._patience:
             return None
+        if stamp > self._newest:
+            step = min(step, stamp - self._newest)  # A late pose in between adds no time.
         self._newest = stamp
         return 0.0 if is_first else step

@@ -139,11 +139,12 @@ def test_a_robot_that_was_held_back_by_something_else_is_not_taken_for_a_slow_on
     assert (drive.run(40).is_done, drive.faults) == (True, {""})
 
 
+@pytest.mark.parametrize("ahead", [0, 3600])
 @pytest.mark.parametrize("wild", [Pose(3.0, 0, 0), Pose(math.inf, 0, 0), Pose(0, 0, math.nan)])
-def test_a_wild_pose_is_an_alarm_and_neither_frees_a_step_nor_speeds_it_up(wild):
+def test_a_wild_pose_is_an_alarm_and_neither_frees_a_step_nor_speeds_it_up(wild, ahead):
     drive = Drive(0.0, 0.0).run(2)
     driver, now, before = drive.driver, 100.01 + drive.ticks * TICK, drive.driver.velocity
-    driver.on_pose(wild, now, now)
+    driver.on_pose(wild, now + ahead, now)
     assert (driver.progress.report.step, bool(driver.report(now).warning)) == (0, True)
     assert driver.velocity in (before, (0, 0))
     assert drive.run(35).is_done

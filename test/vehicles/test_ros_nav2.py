@@ -47,7 +47,7 @@ def two_aisles():
 
 
 def test_four_robots_finish_ten_jobs_through_an_abort_a_rejection_and_restarts(tmp_path):
-    from nav2_floor import floor_of
+    from nav2_floor import TFMessage, floor_of, transform
 
     shop, files = site_of(two_aisles(), tmp_path).shop, (tmp_path / "shop.yaml", tmp_path / "trace.jsonl")
     options = "--plant", "ros", "--use-sim-time", "--state", tmp_path / "state", "--dashboard", "off"
@@ -79,8 +79,15 @@ def test_four_robots_finish_ten_jobs_through_an_abort_a_rejection_and_restarts(t
         robot.is_active = True
 
         name, robot = driving()
+        robot.is_blocked = True  # so that only a cancel ends its goal
+        before = len(robot.outcomes)
         os.kill(children(up)[f"driver_{name}"], signal.SIGTERM)
-        outside.wait_for(lambda: "cancelled" in list(robot.outcomes.values())[-1:] or not robot.path)
+        outside.wait_for(lambda: "cancelled" in [*robot.outcomes.values()][before:], seconds=30)
+        robot.is_blocked = False
+
+        name, robot = driving()
+        robot.tf.publish(TFMessage(transforms=[transform("map", f"{robot.prefix}odom", complex(math.nan, 0), 0, 0)]))
+        expect_alarm(name, "not finite")
 
         outside.wait_for(lambda: states[-1]["tally"]["done"] == 10, seconds=400)
         outside.wait_for(lambda: not states[-1]["alarms"], seconds=30)

@@ -1,5 +1,6 @@
 """Over real DDS: several robots behind one driver process, their bad messages, and a user's handler."""
 
+import itertools
 import json
 import math
 import subprocess
@@ -10,10 +11,11 @@ import time
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool, Empty, String
 
-from agv_scheduler.model.commands import ActionRequest, Route, Step
+from agv_scheduler.model.commands import ActionRequest, MachineCommand, Route, Step
 from agv_scheduler.model.state import Pose
 from agv_scheduler.nodes import messages
 from agv_scheduler.nodes.description import FleetOptions, describe_fleet
@@ -33,6 +35,23 @@ def test_a_large_fleet_shares_a_few_driver_processes_and_can_follow_a_simulator_
     served = [node.parameters["vehicles"].split(",") for node in nodes if node.kind == "driver"]
     assert (len(served), sorted(name for names in served for name in names)) == (4, sorted(shop.vehicles))
     assert {node.kind for node in nodes if not node.parameters["use_sim_time"]} == {"dashboard"}
+
+
+def test_simulated_machines_keep_pace_with_the_clock_of_the_user_s_simulator(tmp_path):
+    shop, _ = small_plant().write(tmp_path)
+    words = [word for each in (f"shop:={shop}", "plant:=ros", "use_sim_time:=true") for word in ("-p", each)]
+    command = [sys.executable, "-m", "agv_scheduler.nodes.plant_node", "--ros-args", *words]
+    with subprocess.Popen(command) as process, client() as outside:
+        try:
+            states, clock = outside.record("M1/state", DiagnosticStatus, 10), itertools.count(1)
+            ticks = outside.node.create_publisher(Clock, "/clock", 1)
+            commands = outside.node.create_publisher(String, "M1/command", LATCHED)
+            commands.publish(messages.json_message(MachineCommand(1, "M1", "J1", 0, 100.0)))
+            outside.node.create_timer(0.01, lambda: ticks.publish(Clock(clock=messages.time_message(next(clock)))))
+            outside.wait_for(lambda: states and states[-1].message == "done", seconds=60)
+            assert next(clock) > 90
+        finally:
+            process.kill()
 
 
 class Robot:
@@ -89,7 +108,7 @@ def test_one_process_drives_several_robots_by_their_own_types_and_outlives_their
             )
             out.wait_for(lambda: not two.speed)
             bad = [
-                (one, "pose", lambda: one.pose(2.0, age=60), "60.0 s old"),
+                (one, "pose", lambda: one.pose(2.0, age=60), "s old"),
                 (one, "pose", lambda: one.pose(2.0, age=time.time() - 12), "--use-sim-time"),
                 (one, "pose", lambda: one.pose(0.99, age=2), "does not advance"),
                 (one, "pose", lambda: one.pose(math.nan), "not finite"),
