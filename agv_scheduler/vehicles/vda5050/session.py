@@ -130,7 +130,7 @@ class Session:
 
     def _on_connection(self, data: Data) -> None:
         """Its header says nothing, since a last will is written when the vehicle connects."""
-        if (connection := data.get("connectionState")) not in CONNECTION_STATES:
+        if (connection := str(data.get("connectionState")).upper()) not in CONNECTION_STATES:
             raise InputError(f"holds no known connectionState, but {connection!a:.40}")
         if connection != "ONLINE":
             self.disconnect(f"its connection is {connection}")
