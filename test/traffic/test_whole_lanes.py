@@ -41,7 +41,9 @@ def test_a_release_ends_only_at_a_node_and_no_route_turns_round_within_a_lane(ma
         run.link = lambda messages, _: routes.extend(m for m in messages if isinstance(m, Route)) or messages
 
     Outcome(plant, tmp_path, noise=0.2, before=listen).assert_safe_and_finished(outside_check=make is not truck_yard)
-    ends = {(route.vehicle in bound, bool(route.steps[route.released - route.steps[0].number].node)) for route in routes}
+    ends = {
+        (route.vehicle in bound, bool(route.steps[route.released - route.steps[0].number].node)) for route in routes
+    }
     assert ends - {(False, True)} == {(True, True), *([(False, False)] if make is mixed_plant else [])}
     for route in (route for route in routes if route.vehicle in bound):
         spots = [(step.x, step.y) for step in route.steps]
