@@ -75,7 +75,7 @@ def load_site(
 
 
 def load_script(path: Path | None, site: Site, calls: Path | None = None) -> list[Event]:
-    script = read_script(site.shop, path, calls)
+    script = read_script(site.shop, path, calls, tell=tell_notes)
     with Document(path or Path(), None).blamed():
         for event in script:
             if event.job:

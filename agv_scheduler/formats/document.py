@@ -45,6 +45,11 @@ class Switch(str):
     """A bare `yes`, `no`, `on`, `off`, `true` or `false`, which may be a name too."""
 
 
+def quotes_hint(value: object) -> str:
+    """For a refusal of text where a number is wanted."""
+    return "; write a number without quotes" if isinstance(value, str) and _NUMBER.fullmatch(value) else ""
+
+
 def truth(value: bool | Switch) -> bool:
     return _TRUTH[value.lower()] if isinstance(value, Switch) else value
 

@@ -4,7 +4,7 @@ import datetime
 import json
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,15 +23,19 @@ from agv_scheduler.model.shop import Shop
 NUMBERS = ("priority", "due", "stock", "deadline", "release")
 
 
-def read_script(shop: Shop, events: Path | None, calls: Path | None = None) -> list[Event]:
-    """An events file and a sheet of material calls, as one script."""
+def read_script(
+    shop: Shop, events: Path | None, calls: Path | None = None, *, tell: Callable[[list[str]], None] | None = None
+) -> list[Event]:
+    """An events file and a sheet of material calls, as one script. `tell` hears the notes on the sheet."""
     script = parse_script(read_document(events), shop) if events else []
     if calls and not shop.delivery:
         raise InputError("the shop has no `delivery` section for these calls", origin=str(calls))
     if calls and shop.delivery:
+        made, notes = SheetFile(calls).station_calls(shop.delivery.stations, shop.clock.start)
+        if tell:
+            tell(notes)
         with Document(calls, None).blamed():
-            events_of_calls = call_events(SheetFile(calls).station_calls(shop.delivery.stations, shop.clock.start)[0])
-            script += [_timed(event, shop.clock, (event.subject,)) for event in events_of_calls]
+            script += [_timed(event, shop.clock, (event.subject,)) for event in call_events(made)]
     return sorted(script, key=lambda event: event.at)
 
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from agv_scheduler.formats.document import truth
+from agv_scheduler.formats.document import quotes_hint, truth
 from agv_scheduler.formats.opcua_keys import parse_opcua
 from agv_scheduler.model.calendars import DAYS, MINUTES_PER_DAY, Calendar
 from agv_scheduler.model.clock import Clock, Moment, parse_date, require_zone
@@ -18,6 +18,8 @@ _HOURS = re.compile(r"(\d\d?):([0-5]\d) *[-\N{EN DASH}] *(\d\d?):([0-5]\d)", re.
 
 
 def parse_moment(value: Any, path: KeyPath) -> Moment:
+    if hint := quotes_hint(value):
+        raise InputError(f"expected seconds, or a date as in 2027-01-11 06:00; found {value!r:.40}{hint}", path)
     if isinstance(value, str):
         parse_date(value, path)
         return str(value)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from agv_scheduler.formats.sheet import find_table, write_csv
 from agv_scheduler.formats.sheets.headings import CALL_COLUMNS, ORDER_COLUMNS, STATION_CALL_COLUMNS, Vocabulary
 from agv_scheduler.formats.sheets.mapping import SheetMapping
-from agv_scheduler.formats.sheets.orders import TOTAL_WORDS, Orders, missing_for_operations, read_order_grids
+from agv_scheduler.formats.sheets.orders import KEYS, TOTAL_WORDS, Orders, missing_for_operations, read_order_grids
 from agv_scheduler.formats.sheets.rows import Row, match_name
 from agv_scheduler.formats.sheets.tables import find_header, read_grids
 from agv_scheduler.model.clock import Clock, Moment
@@ -52,8 +52,10 @@ class SheetFile:
     def kind(self) -> str:
         """`orders`, `calls` or `station calls`, by the columns."""
         orders, calls = Vocabulary(ORDER_COLUMNS, self._mapping.columns), Vocabulary({"station": (), "x": ()})
-        if any(set(missing_for_operations(find_header(grid, orders))) <= {"job"} for grid in self._grids):
-            return "orders"
+        for header in (find_header(grid, orders) for grid in self._grids):
+            is_keyed = any(heading.meaning in KEYS and not heading.is_weak for heading in header.headings)
+            if set(missing_for_operations(header)) <= {"job"} and (is_keyed or "machine" in header.meanings):
+                return "orders"
         meanings = {meaning for grid in self._grids for meaning in find_header(grid, calls).meanings}
         return "station calls" if "station" in meanings else "calls" if meanings else "orders"
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError, validators
 
-from agv_scheduler.formats.document import Numeral, Switch
+from agv_scheduler.formats.document import Numeral, Switch, quotes_hint
 from agv_scheduler.model.errors import InputError, KeyPath, unknown
 
 SCHEMAS = Path(__file__).parent / "schemas"
@@ -80,7 +80,7 @@ def _explain(error: Any) -> tuple[str, KeyPath]:
     if rule == "type":
         wanted = " or ".join(_TYPE_WORDS[name] for name in ([limit] if isinstance(limit, str) else limit))
         wanted = wanted.replace("a number or a name", "seconds or a date")
-        return f"expected {wanted}, found {found}", ()
+        return f"expected {wanted}, found {found}{quotes_hint(value) * ('number' in wanted)}", ()
     if rule in _BOUND_WORDS:
         return f"must be {_BOUND_WORDS[rule]} {limit}, found {found}", ()
     if rule == "enum":

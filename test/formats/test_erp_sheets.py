@@ -158,6 +158,12 @@ def test_times_of_day_follow_a_night_shift_and_say_how_they_were_read(read, book
     assert "release was read as hours and minutes from the start" in orders.notes[0]
 
 
+def test_a_date_among_seconds_is_a_date_and_seconds_under_a_date_heading_are_remarked(read):
+    dated, timed = read("job,machine,time,due\nA,M1,5,20270113\nB,M1,5,500").jobs
+    assert (dated.due_date, timed.due) == ("2027-01-13 23:59:59", 500)
+    assert "read as seconds from the start" in read("job,machine,time,due date\nA,M1,5,270113").notes[0]
+
+
 def test_a_day_number_stays_seconds_where_a_unit_says_so(read):
     assert read("job,machine,time,due date (s)\nA,M1,5,46400").jobs[0].due == 46_400
     orders = read("job,machine,time,due\nA,M1,5,46400", "columns: {due: {unit: date}}")
@@ -180,6 +186,7 @@ def test_steps_that_are_words_keep_their_rows_order_unless_another_column_number
     orders = read("job,operation,machine,time\nA,Wash,M1,1\nA,Mill,M1,2\nA,Mill,M2,3\nA,Wash,M1,4")
     assert routes(orders) == {"A": [{"M1": 1}, {"M1": 2, "M2": 3}, {"M1": 4}]}
     assert "in the order of their rows" in orders.notes[0]
+    assert routes(read("job,op,machine,time\nA,Drill 8,M1,1\nA,Drill 6,M2,2")) == {"A": [{"M1": 1}, {"M2": 2}]}
     numbered = read("job,operation,seq,machine,time\nA,Wash,20,M1,1\nA,Mill,10,M2,2")
     assert routes(numbered) == {"A": [{"M2": 2}, {"M1": 1}]}
 
@@ -262,7 +269,15 @@ def test_orders_and_routings_that_do_not_meet_are_refused(read, book):
 
 @pytest.mark.parametrize(
     ("heading", "cell"),
-    [("Scrap %", "5"), ("Wartezeit", "x"), ("Status", "done"), ("Cantidad", "50"), ("Plazo", "13.01.2027")],
+    [
+        ("Scrap %", "5"),
+        ("Wartezeit", "x"),
+        ("Status", "done"),
+        ("Kundentermin", "13.01.2027"),
+        ("Number", "50"),
+        ("Cantidad", "50"),
+        ("Plazo", "13.01.2027"),
+    ],
 )
 def test_an_unused_column_that_could_change_the_plan_is_refused_with_advice_that_works(heading, cell, read):
     rows = f"job,machine,time,{heading}\nA,M1,5,{cell}"
@@ -350,6 +365,24 @@ def test_the_nodes_get_the_orders_as_they_were_read_at_the_start(tmp_path):
     kept = keep_jobs(shop, tmp_path)
     sheet.unlink()
     assert parse_shop(document, ShopExtras(kept)).jobs == shop.jobs
+
+
+@pytest.mark.parametrize(
+    ("header", "kind"),
+    [
+        ("order,station,time", "orders"),
+        ("id,station,time", "station calls"),
+        ("id,machine,time,x", "orders"),
+        ("id,x,y", "calls"),
+    ],
+)
+def test_the_kind_of_a_sheet_is_told_by_all_its_columns(header, kind, tmp_path):
+    (tmp_path / "o.csv").write_text(header)
+    assert SheetFile(tmp_path / "o.csv").kind == kind
+
+
+def test_a_remark_may_have_several_lines(read):
+    assert list(routes(read('job,machine,time,note\nA,M1,5,"sizes\n10,20,30"\nB,M1,5,'))) == ["A", "B"]
 
 
 def test_stray_nuls_are_dropped_and_call_ids_stay_whole_numbers(read, tmp_path):

@@ -178,6 +178,31 @@ def test_a_year_may_come_first_with_slashes_and_a_bare_day_number_is_remarked(tm
     assert "o.csv:2: due was read as a time from the start" in note
 
 
+@pytest.mark.parametrize("job", [{"due": "60"}, {"priority": "2"}])
+def test_a_number_in_quotes_is_named_as_such(job):
+    with pytest.raises(InputError, match="write a number without quotes"):
+        parse_event({"id": "1", "type": "job_changed", "job": "A"} | job, ())
+
+
+def test_a_played_sheet_of_calls_says_how_its_times_of_day_were_read(tmp_path):
+    shop, notes = (
+        shop_of(small_plant(delivery={"depot": "raw", "stations": {"S": {"node": "p3"}}}, **DATED), tmp_path),
+        [],
+    )
+    (call,) = read_script(shop, None, sheet(tmp_path, "station,at\nS,1:59\n"), tell=notes.extend)
+    assert call.at == 60
+    assert "holds times of day" in notes[0]
+
+
+def test_a_station_is_suggested_for_a_node_that_is_not_known(tmp_path):
+    plant = small_plant(sink="SHIPPING", parking=["Bay", "p2"])
+    plant.lane_map["stations"] = {"Shipping": "out", "Bay": "p1"}
+    with pytest.raises(InputError, match="did you mean 'Shipping'"):
+        shop_of(plant, tmp_path)
+    plant.shop["sink"] = "Shipping"
+    assert shop_of(plant, tmp_path).parking == ("p1", "p2")
+
+
 def test_call_sheets_take_dates(tmp_path):
     shop = shop_of(small_plant(delivery={"depot": "raw", "stations": {"S": {"node": "p3"}}}, **DATED), tmp_path)
     (call,) = read_script(shop, None, sheet(tmp_path, "station,at,deadline\nS,2027-03-28 01:59,2027-03-28 03:10\n"))

@@ -46,6 +46,10 @@ class Column:
         return bool(filled) and not self.unit and all(time_of_day(cell) is not None for cell in filled)
 
     @property
+    def says_date(self) -> bool:
+        return bool(_SAYS_DATE.search(plain(self.heading.text)))
+
+    @property
     def holds_units_of_time(self) -> bool:
         return self.meaning == "unit" and any(time_unit(str(cell)) for cell in set(self.filled))
 
@@ -118,10 +122,10 @@ def _holds_dates_as_numbers(column: Column) -> bool:
     """A spreadsheet's day number may also be half a day in seconds, so the heading or other cells must speak for it."""
     cells = set(column.filled)
     numbers = [cell for cell in cells if not _is_date(cell)]
-    if not (numbers and all(map(date_in_number, numbers))):
-        return False
-    are_days = any(re.fullmatch(r"\d{5}([.,]\d+)?", str(cell)) for cell in numbers)
-    return not are_days or len(numbers) < len(cells) or bool(_SAYS_DATE.search(plain(column.heading.text)))
+    dates = [cell for cell in numbers if date_in_number(cell)]
+    if any(not re.fullmatch(r"\d{5}([.,]\d+)?", str(cell)) for cell in dates):
+        return True
+    return 0 < len(dates) == len(numbers) and (len(numbers) < len(cells) or column.says_date)
 
 
 def _read_suffix(column: Column, origin: str, mapping: SheetMapping | None) -> None:

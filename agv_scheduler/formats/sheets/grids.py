@@ -93,21 +93,20 @@ def _reader(text: str, separator: str) -> Any:
 
 
 def _numbered(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    reader, first = _reader(text, separator), 1
+    reader, first, width = _reader(text, separator), 1, 3
     try:
         for cells in reader:
-            if reader.line_num > first and any(_swallows_rows(cell, separator) for cell in cells):
+            if reader.line_num > first and any(_swallows_rows(cell, separator, width) for cell in cells):
                 raise csv.Error("a quotation mark is not closed, so the next rows would be lost")
             yield first, cells
-            first = reader.line_num + 1
+            first, width = reader.line_num + 1, max(width, len(cells))
     except csv.Error as error:
         raise InputError(f"is not valid CSV: {error}", origin=f"{path}:{first}") from None
 
 
-def _swallows_rows(cell: str, separator: str) -> bool:
+def _swallows_rows(cell: str, separator: str, width: int) -> bool:
     """A remark may have several lines, but they do not look like rows."""
-    row = f"(?m)^[^{separator}\n]*(?:[{separator}][^ {separator}\n][^{separator}\n]*){{2}}"
-    return bool(re.search(row, cell.replace("\r", "\n").partition("\n")[2]))
+    return any(line.count(separator) - line.count(f"{separator} ") >= width - 1 for line in cell.splitlines()[1:])
 
 
 def _text(raw: bytes, path: Path, notes: list[str]) -> str:

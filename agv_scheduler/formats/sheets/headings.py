@@ -21,7 +21,7 @@ ORDER_COLUMNS = _listed(
     "routing step, process step, task, activity, operation/activity, Vorgang, Vrg, Arbeitsgang, Arbeitsfolge, "
     "Arbeitsschritt, Schritt, Reihenfolge, Folge, AG, AFO, AVO, VORNR",
     machine="machines, eligible machines, resource, equipment, workstation, Maschine, Maschinen, Ressource, Anlage",
-    work_centre="work center, work ctr, wc, machine group, resource group, Arbeitsplatz, ArbPlatz, ArbPl, "
+    work_centre="station, work center, work ctr, wc, machine group, resource group, Arbeitsplatz, ArbPlatz, ArbPl, "
     "Arbeitsplatzgruppe, Maschinengruppe",
     time="seconds, minutes, hours, processing time, process time, proc time, processing, run time, run, "
     "operation time, op time, machine time, machining time, standard time, Zeit, Bearbeitungszeit, Bearbeitung, "
@@ -60,20 +60,25 @@ _TAKE_A_NUMBER = {"job", "operation", "machine", "work_centre", "family", "part"
 _WEAK = {"id", "index", "material", "task", "activity"}  # They give way to any other heading of the same meaning.
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]\W*", re.DOTALL)
 
+# Words in a heading. The first settle that it only tells, the second that it could change the plan. The third settle
+# that it only tells, if it has none of the second.
 _ONLY_TELLS = re.compile(
-    r"descr|bezeichnung|beschreibung|text|comment|kommentar|remark|bemerkung|note|notiz|customer|kunde|client|"
-    r"creat|erstellt|angelegt|erfass|export|print|druck|modif|changed|geaendert|updated|order ?date|auftragsdatum|"
-    r"bestell|price|preis|cost|kosten|value|wert\b|weight k?g|gewicht|length|laenge|width|breite|height|hoehe|"
-    r"diameter|durchmesser|drawing|zeichnung|revision|version|unnamed|\b(row|line|zeile|plant|werk|year|jahr|kw)\b"
+    r"descr|bezeichnung|beschreibung|text|comment|kommentar|remark|bemerkung|note|notiz|creat|erstellt|angelegt|"
+    r"erfass|export|print|druckdatum|modif|changed|geaendert|updated|order ?date|auftragsdatum|bestelldatum|"
+    r"price|preis|cost|kosten"
 )
 _PLANS = re.compile(
     r"time|zeit|durat|dauer|hour|stunde|minute|\b(min|sec|hrs?|std)\b|date\b|datum|termin|due|deadline|faellig|frist|"
-    r"start|begin|\bende?\b|finish|release|qty|quantit|menge|anzahl|stueck|\blot|\blos|batch|scrap|ausschuss|yield|"
+    r"start|begin|\bende?\b|finish|release|qty|quantit|menge|anzahl|stueck|scrap|ausschuss|yield|"
     r"set ?up|ruest|prio|urgen|dringl|\brush|\beil|seq|folge|\bstep|schritt|\bop\b|operation\b|vorgang|arbeitsgang|"
     r"\bpos|machine|maschine|work ?cent|arbeitspl|resou?rce|ressource|alternat|predec|vorgaenger|success|depend|"
     r"overlap|ueberlapp|\bwait|status|\bstate\b|done|complet|erledigt|cancel|storn|\bhold|gesperrt|famil"
 )
-_NAMES_SOMETHING = re.compile(r"(\b(no|id|code|name|ref)|nr|number|nummer)$")
+_DESCRIBES = re.compile(
+    r"customer|kunde|client|order value|wert\b|weight k?g|gewicht|length|laenge|width|breite|height|hoehe|diameter|"
+    r"durchmesser|drawing|zeichnung|revision|version|unnamed|\b(row|line|zeile|plant|werk|year|jahr|kw)\b|"
+    r"(\b(no|id|code|name|ref)|nr|.number|nummer)$"
+)
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ class Heading:
     def only_tells(self) -> bool:
         """Whatever its cells hold, they cannot change the plan."""
         words = " ".join(words_of(self.text))
-        return bool(_ONLY_TELLS.search(words) or (_NAMES_SOMETHING.search(words) and not _PLANS.search(words)))
+        return bool(_ONLY_TELLS.search(words) or (_DESCRIBES.search(words) and not _PLANS.search(words)))
 
     @property
     def sounds_planned(self) -> bool:

@@ -12,6 +12,8 @@ from agv_scheduler.model.errors import InputError
 
 Key = tuple[float, ...]
 
+STEP_WORDS = ("step", "seq", "oper", "operation", "task", "schritt", "vorgang", "vrg", "arbeitsgang", "afo", "avo")
+
 _LABEL = re.compile(r"(\D*?)[-_. ]*(\d+(?:[.,]\d+)?)(?:[-_./ ]?(\d+|[a-z]\b))?(.*)", re.ASCII | re.DOTALL)
 
 
@@ -79,7 +81,8 @@ def _label(text: str) -> tuple[str, Key]:
         return "", (float(text), 0)
     if len(text) == 1 and "a" <= text <= "z":
         return "letter", (ord(text),)
-    if not (match := _LABEL.fullmatch(text)):
+    match = _LABEL.fullmatch(text)
+    if not match or (len(match[1]) > 2 and match[1] not in STEP_WORDS):  # In `Drill 8`, the 8 is no step.
         return text, ()
     minor = match[3] or "0"
     return match[1], (float(match[2].replace(",", ".")), float(minor) if minor.isdigit() else ord(minor) - ord("a") + 1)

@@ -11,7 +11,7 @@ from agv_scheduler.formats.sheets.dates import date_in_number, order_shown_by, t
 from agv_scheduler.formats.sheets.grids import HEADER_WITHIN, Grid, Lines, csv_grid
 from agv_scheduler.formats.sheets.headings import Heading, Vocabulary
 from agv_scheduler.formats.sheets.mapping import IGNORE, SheetMapping
-from agv_scheduler.formats.sheets.rows import DURATIONS, MOMENTS, Reading, Row, decimal_mark, unit_in
+from agv_scheduler.formats.sheets.rows import DURATIONS, MOMENTS, Reading, Row, decimal_mark, is_number, unit_in
 from agv_scheduler.formats.sheets.words import METRE_WORDS, PIECE_WORDS, SECONDS_PER, fold, plain, time_unit
 from agv_scheduler.model.errors import InputError
 
@@ -145,6 +145,8 @@ class Table:
         if all(map(date_in_number, filled)):
             doubt = "was read as a time from the start, but looks like a spreadsheet's number for a day"
             return f"{place} {doubt}; if it is, format the column as dates"
+        if column.says_date and any(map(is_number, filled)):
+            return f"{place} holds numbers, which were read as seconds from the start and not as dates"
         return ""
 
     def _apply_rules(self) -> None:
