@@ -57,6 +57,8 @@ class StandingCheck(_Listening):
         findings = Findings()
         if self._fleet_runs:
             findings.object_to("a controller is running this fleet; stop it first")
+        if not self.now():
+            findings.object_to("nobody publishes /clock; start the simulator, or leave --use-sim-time out")
         self.listener.judge(findings)
         judge_standing(self.recording, self._link, lane, self.now(), findings)
         return findings
@@ -79,7 +81,7 @@ class DrivingCheck(_Listening):
         super().__init__(vehicle, link)
         self.take_role("router", topics.PRESENCE)
         self.claim_role()
-        self.drive = TrialDrive(vehicle, lane, link, self.now())
+        self.drive = TrialDrive(vehicle, lane, link)
         self._heartbeats = self.create_publisher(Empty, topics.HEARTBEAT, topics.REPORT)
         self._routes = self.create_publisher(String, topic_of(vehicle, "route"), topics.LATCHED)
         self.listen(DiagnosticStatus, topic_of(vehicle, "status"), topics.SENSOR, self._on_status)

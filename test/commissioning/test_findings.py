@@ -122,7 +122,9 @@ def test_the_lane_is_one_that_the_vehicle_may_drive_with_its_bend_and_direction(
 
 class Drive:
     def __init__(self, lane):
-        self.drive, self.recording, self.now = TrialDrive("agv1", lane, ROS, 0.0), Recording(), 0.0
+        self.drive, self.recording, self.now = TrialDrive("agv1", lane, ROS), Recording(), 500.0
+        self.drive.step(self.recording, 0.0)  # as before a simulator's clock is heard
+        self.drive.step(self.recording, self.now)
 
     def at(self, x, y, report=READY, after=0.5):
         self.now += after

@@ -56,6 +56,8 @@ class Recording:
     refused: list[str] = field(default_factory=list)
 
     def see(self, sighting: Sighting) -> None:
+        if not sighting.heard:  # A simulated clock reads 0 until it is first heard.
+            return
         if math.isfinite(sighting.pose.x + sighting.pose.y + sighting.pose.heading):
             self.sightings.append(sighting)
         else:

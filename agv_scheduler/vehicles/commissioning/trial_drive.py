@@ -26,8 +26,8 @@ class TrialDrive:
     It is over at the first trouble: a vehicle that went on by itself later would surprise the operator.
     """
 
-    def __init__(self, vehicle: str, lane: TrialLane, link: Link, now: float) -> None:
-        self._vehicle, self._lane, self._link, self._began = vehicle, lane, link, now
+    def __init__(self, vehicle: str, lane: TrialLane, link: Link) -> None:
+        self._vehicle, self._lane, self._link, self._began = vehicle, lane, link, 0.0
         self.route: Route | None = None
         self.failure, self.is_over = "", False
         self._report: VehicleReport | None = None
@@ -39,6 +39,7 @@ class TrialDrive:
     def step(self, recording: Recording, now: float) -> None:
         if self.is_over:
             return
+        self._began = self._began or now  # A simulated clock reads 0 until it is first heard.
         pose = on_the_map(recording.sightings[-1].pose, self._link) if recording.sightings else None
         if self.route and self._report and pose:
             self.failure = self._follow(self.route, self._report, pose, now)
