@@ -19,6 +19,7 @@ from agv_scheduler.solvers.core.timing import (
 TRIES_PER_OPERATION = 4  # where due times count
 SHORTEST_STRETCH, STRETCHES, WINDOW_PER_RESOURCE = 64, 24, 4
 PATHS_PER_ITERATION = 3000
+MANY_RESOURCES = 64  # With more, windows are so long that timing them costs as much as the paths do.
 
 
 @inner_kernel
@@ -28,6 +29,7 @@ def sweep_by_ends(instance: Instance, walker: Walker, climate: Climate, iteratio
     stretch, horizon, renew_at = max(SHORTEST_STRETCH, len(order) // STRETCHES), 0, resume
     driven, energy, reach = 0.0, 0.0, max(SHORTEST_STRETCH, WINDOW_PER_RESOURCE * instance.first_charger)
     pricing = 1 + (instance.first_charger + min(reach, len(instance.jobs))) * len(ends.ends) // PATHS_PER_ITERATION
+    pricing += 2 * max(0, instance.first_charger - MANY_RESOURCES) // TASKS_PER_ITERATION
     for cursor in range(len(order)):
         if cursor == renew_at:
             renew_at, horizon = cursor + stretch, min(len(order) - 1, cursor + stretch + reach)
