@@ -9,42 +9,41 @@ from typing import NamedTuple
 
 from agv_scheduler.compiled import hot_kernel, inner_inline_kernel
 from agv_scheduler.solvers.auto.anneal import remember_if_best
-from agv_scheduler.solvers.auto.draft import NO_TASK, SAVED, save, slide, undo
+from agv_scheduler.solvers.auto.coarse_moves import (
+    EXCEPTION_PRICE,
+    SECOND_VEHICLE,
+    YIELDS_MACHINE,
+    change,
+    measure_tails,
+    undo_machines,
+)
+from agv_scheduler.solvers.auto.draft import NO_TASK
 from agv_scheduler.solvers.auto.sweeping import TASKS_PER_ITERATION
 from agv_scheduler.solvers.auto.walker import BEST_SCORE, ENERGY, Climate, Walker
 from agv_scheduler.solvers.core.arrays import NO_RESOURCE, Array, Instance
-from agv_scheduler.solvers.core.random import below, exponential, geometric, uniform
-from agv_scheduler.solvers.core.timing import (
-    advance,
-    assign_operation,
-    assign_transport,
-    copy_records,
-    job_end_mark,
-    needs_vehicle,
-    rewind,
-    time_plan,
-)
+from agv_scheduler.solvers.core.random import exponential
+from agv_scheduler.solvers.core.timing import advance, copy_records, job_end_mark, rewind, time_plan
 
-# Exceptions, as bits.
-SECOND_VEHICLE = 1
-YIELDS_MACHINE = 2  # The operation lets the next one for its machine go first.
-
-EXCEPTION_PRICE = 3.5  # times the temperature
-EXCEPTION_CHANCE, MACHINE_CHANCE, SECOND_CHANGE_CHANCE = 0.15, 0.4, 0.45
 TRIES_PER_TRANSPORT = 4
 
 
 class Laid(NamedTuple):
-    """How much of the plan's list is written, and a bound on the span that is exact at the end."""
+    """How much of the plan's list is written, its span so far, and a bound on the whole span."""
 
     position: int
     span: float
+    bound: float
 
 
 @hot_kernel
 def anneal_coarsely(instance: Instance, walker: Walker, climate: Climate, iterations: int) -> int:
     """Sweep a cursor along the transports for about so many iterations, and return how many it was."""
-    count, done = len(walker.transports), 0
+    tasks, count, done = walker.plan.tasks, len(walker.transports), 0
+    walker.timings[job_end_mark(tasks)].tail = 0.0
+    for number in range(len(walker.plan.order)):
+        if tasks[number].after == job_end_mark(tasks):
+            measure_tails(tasks, walker.timings, number)
+    _copy_from(0, walker.transports, walker.draft.order)
     energy = _lay_out(instance, walker, 0, _start(instance, walker), 1e300)
     while done < iterations:
         laid = _start(instance, walker)
@@ -52,9 +51,16 @@ def anneal_coarsely(instance: Instance, walker: Walker, climate: Climate, iterat
             for _ in range(TRIES_PER_TRANSPORT):
                 energy = _try_move(instance, walker, cursor, laid, energy, climate.temperature)
             done += TRIES_PER_TRANSPORT * (1 + 2 * (count - cursor) // TASKS_PER_ITERATION)
-            laid = _lay_transport(instance, walker, cursor, walker.front, laid)
+            position, span, _ = _lay_transport(instance, walker, cursor, walker.front, laid)
+            laid = Laid(position, span, span)  # The next move may shorten what the bound counted on.
     walker.status[ENERGY] = _lay_out(instance, walker, 0, _start(instance, walker), 1e300)
     return done
+
+
+@inner_inline_kernel
+def _copy_from(cursor: int, source: Array, target: Array) -> None:
+    for slot in range(cursor, min(len(source), len(target))):
+        target[slot] = source[slot]
 
 
 @inner_inline_kernel
@@ -62,67 +68,29 @@ def _start(instance: Instance, walker: Walker) -> Laid:
     rewind(instance, walker.plan, walker.timings, walker.front)
     for machine in range(instance.first_vehicle):
         walker.front[machine].next = NO_TASK  # the operation that is yielding there
-    return Laid(instance.pinned, 0.0)
+    for transport in walker.transports:
+        operation = walker.plan.tasks[walker.plan.tasks[transport].after]
+        walker.front[operation.resource].level += operation.duration
+    return Laid(instance.pinned, 0.0, 0.0)
 
 
 @inner_inline_kernel
 def _try_move(instance: Instance, walker: Walker, cursor: int, laid: Laid, energy: float, temperature: float) -> float:
-    """Change a transport at or near the cursor, and often a second one. Return the energy afterwards."""
-    transports, rng = walker.transports, walker.rng
-    walker.draft.counters[SAVED] = 0
-    source, target = _pick_shift(instance, walker, cursor)
-    transport, price = transports[source], 0.0
-    exceptions = walker.exceptions[transport]
-    if uniform(rng) < (0.5 if exceptions else EXCEPTION_CHANCE):
-        bit = SECOND_VEHICLE if below(rng, 2) else YIELDS_MACHINE
-        walker.exceptions[transport] ^= bit
-        price = -EXCEPTION_PRICE if exceptions & bit else EXCEPTION_PRICE
-    if (price != 0 or _change_machine(instance, walker, transport)) and below(rng, 2) == 0:
-        target = source
-    elif source == target and price == 0 and walker.draft.counters[SAVED] == 0:
+    """Return the energy afterwards. The draft's order holds the transports as they were last accepted."""
+    has_changed, transport, bit = change(instance, walker, cursor)
+    if not has_changed:
         return energy
-    slide(transports, source, target)
-    second_source = second_target = min(len(transports) - 1, cursor + geometric(rng, 3.0))
-    if uniform(rng) < SECOND_CHANGE_CHANCE and not _change_machine(instance, walker, transports[second_source]):
-        second_source, second_target = _pick_shift(instance, walker, second_source)
-    slide(transports, second_source, second_target)
-    limit = energy + temperature * (exponential(rng) - price)
+    price = (bit != 0) * (-EXCEPTION_PRICE if walker.exceptions[transport] & bit else EXCEPTION_PRICE)
+    walker.exceptions[transport] ^= bit
+    limit = energy + temperature * (exponential(walker.rng) - price)
     span = _lay_out(instance, walker, cursor, laid, limit)
     if span <= limit:
+        _copy_from(cursor, walker.transports, walker.draft.order)
         return span
-    slide(transports, second_target, second_source)
-    slide(transports, target, source)
-    walker.exceptions[transport] = exceptions
-    undo(walker.draft, walker.plan.tasks)
+    _copy_from(cursor, walker.draft.order, walker.transports)
+    walker.exceptions[transport] ^= bit
+    undo_machines(instance, walker)
     return energy
-
-
-@inner_inline_kernel
-def _change_machine(instance: Instance, walker: Walker, transport: int) -> bool:
-    """Perhaps send the transport to another machine, and say whether it did."""
-    tasks = walker.plan.tasks
-    operation = tasks[tasks[transport].after]
-    if operation.choices < 2 or uniform(walker.rng) > MACHINE_CHANCE:
-        return False
-    choice = operation.first_choice + below(walker.rng, operation.choices - 1)
-    if instance.choices[choice].resource == operation.resource:
-        choice = operation.first_choice + operation.choices - 1
-    save(walker.draft, tasks, transport)
-    save(walker.draft, tasks, tasks[transport].after)
-    assign_operation(instance, tasks, tasks[transport].after, choice)
-    return True
-
-
-@inner_inline_kernel
-def _pick_shift(instance: Instance, walker: Walker, slot: int) -> tuple[int, int]:
-    """From this slot to a later one, or the reverse, without passing a transport of the same job."""
-    tasks, transports = walker.plan.tasks, walker.transports
-    other = slot if slot < instance.pinned else min(len(transports) - 1, slot + 1 + geometric(walker.rng, 2.5))
-    source, target, step = (slot, other, 1) if below(walker.rng, 2) else (other, slot, -1)
-    for between in range(source + step, target + step, step):
-        if tasks[transports[between]].job == tasks[transports[source]].job:
-            return source, between - step
-    return source, target
 
 
 @inner_inline_kernel
@@ -140,38 +108,39 @@ def _vehicle_for(instance: Instance, origin: int, ready: float, resources: Array
 
 
 @inner_inline_kernel
-def _lay_task(instance: Instance, walker: Walker, number: int, resources: Array, laid: Laid) -> Laid:
-    advance(instance, walker.plan.tasks, number, walker.timings, resources)
-    span = max(laid.span, walker.timings[number].end + walker.least_tails[number])
-    if walker.plan.tasks[number].on_board:  # Its place at the head of the list never changes.
-        return Laid(laid.position, span)
+def _lay_operation(walker: Walker, number: int, resources: Array, laid: Laid) -> Laid:
+    operation, timing = walker.plan.tasks[number], walker.timings[number]
+    machine = resources[operation.resource]
+    timing.end = machine.free = end = max(walker.timings[operation.before].end, machine.free) + operation.duration
+    machine.level -= operation.duration
     walker.plan.order[laid.position] = number
-    return Laid(laid.position + 1, span)
+    return Laid(laid.position + 1, max(laid.span, end), max(laid.bound, end + max(timing.tail, machine.level)))
 
 
 @inner_inline_kernel
 def _lay_transport(instance: Instance, walker: Walker, slot: int, resources: Array, laid: Laid) -> Laid:
     tasks, transport = walker.plan.tasks, walker.transports[slot]
-    task, vehicle = tasks[transport], NO_RESOURCE
+    task = tasks[transport]
     earlier = resources[tasks[task.before].resource]
     if earlier.next == task.before:
-        laid, earlier.next = _lay_task(instance, walker, task.before, resources, laid), NO_TASK
-    if task.on_board:
-        vehicle = task.resource
-    elif needs_vehicle(tasks, transport):
-        second = walker.exceptions[transport] & SECOND_VEHICLE != 0
-        vehicle = _vehicle_for(instance, tasks[task.before].place, walker.timings[task.before].end, resources, second)
-    assign_transport(instance, tasks, transport, vehicle)
-    laid = _lay_task(instance, walker, transport, resources, laid)
+        laid, earlier.next = _lay_operation(walker, task.before, resources, laid), NO_TASK
+    if not task.on_board:  # Otherwise its vehicle, and its place at the head of the list, never change.
+        if task.resource != NO_RESOURCE:
+            second = walker.exceptions[transport] & SECOND_VEHICLE != 0
+            task.resource = _vehicle_for(instance, task.origin, walker.timings[task.before].end, resources, second)
+        walker.plan.order[laid.position] = transport
+        laid = Laid(laid.position + 1, laid.span, laid.bound)
+    advance(instance, tasks, transport, walker.timings, resources)
     if task.after == job_end_mark(tasks):
-        return laid
+        end = walker.timings[transport].end
+        return Laid(laid.position, max(laid.span, end), max(laid.bound, end))
     machine = resources[tasks[task.after].resource]
     yielding, machine.next = machine.next, NO_TASK
     if walker.exceptions[transport] & YIELDS_MACHINE:
         machine.next = task.after
     else:
-        laid = _lay_task(instance, walker, task.after, resources, laid)
-    return laid if yielding == NO_TASK else _lay_task(instance, walker, yielding, resources, laid)
+        laid = _lay_operation(walker, task.after, resources, laid)
+    return laid if yielding == NO_TASK else _lay_operation(walker, yielding, resources, laid)
 
 
 @inner_inline_kernel
@@ -181,11 +150,11 @@ def _lay_out(instance: Instance, walker: Walker, cursor: int, laid: Laid, limit:
     copy_records(walker.front, resources)
     for slot in range(cursor, len(walker.transports)):
         laid = _lay_transport(instance, walker, slot, resources, laid)
-        if laid.span > limit:
-            return laid.span
+        if laid.bound > limit:
+            return laid.bound
     for machine in range(instance.first_vehicle):
         if resources[machine].next != NO_TASK:
-            laid = _lay_task(instance, walker, resources[machine].next, resources, laid)
+            laid = _lay_operation(walker, resources[machine].next, resources, laid)
     if laid.span < walker.status[BEST_SCORE] - 1e-3:
         remember_if_best(walker, time_plan(instance, walker.plan, walker.timings, resources, walker.stops))
     return laid.span

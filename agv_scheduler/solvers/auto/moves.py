@@ -146,7 +146,7 @@ def _refresh_transport(instance: Instance, walker: Walker, transport: int) -> fl
 
 
 @inner_inline_kernel
-def _choice_on(instance: Instance, operation: Array, machine: int) -> int:
+def choice_on(instance: Instance, operation: Array, machine: int) -> int:
     for choice in range(operation.first_choice, operation.first_choice + operation.choices):
         if instance.choices[choice].resource == machine:
             return choice
@@ -207,13 +207,13 @@ def change_machine(instance: Instance, walker: Walker, cursor: int, allowance: f
             last = max(last, int(timings[onward].position))
             if below(rng, 2) == 0:
                 operation = int(tasks[onward].after)
-                choice = _choice_on(instance, tasks[operation], machine)
+                choice = choice_on(instance, tasks[operation], machine)
             if choice < 0:
                 save(draft, tasks, onward)
                 added += _refresh_transport(instance, walker, onward)
         if choice < 0 and swaps:
             operation, machine, swaps = _to_swap_with(walker, cursor, machine), left, False
-            choice = _choice_on(instance, tasks[operation], machine)
+            choice = choice_on(instance, tasks[operation], machine)
     # A cheaper machine may be worth a longer way, which all vehicles share.
     allowance += max(0.0, saving) * (instance.first_charger - instance.first_vehicle)
     if added > 2 * allowance or added + _added_approaches(instance, walker, cursor, last) > allowance:

@@ -8,7 +8,6 @@ from agv_scheduler.solvers.auto.draft import Draft, new_draft
 from agv_scheduler.solvers.auto.job_ends import JobEnds, new_job_ends
 from agv_scheduler.solvers.auto.ledger import Ledger, new_ledger
 from agv_scheduler.solvers.core.arrays import STOP, TIMING, Array, Instance, Plan
-from agv_scheduler.solvers.core.construct import work_left
 
 BEST_SCORE, ENERGY, CURSOR, DRIVING_COST = range(4)
 
@@ -30,7 +29,7 @@ class Climate(NamedTuple):
 class Walker(NamedTuple):
     """`front` is the state of the resources at the cursor, and `trial` its scratch copy.
 
-    `transports`, `exceptions` and `least_tails` serve the coarse search.
+    `transports` and `exceptions` serve the coarse search.
     """
 
     plan: Plan
@@ -46,7 +45,6 @@ class Walker(NamedTuple):
     draft: Draft
     transports: Array
     exceptions: Array
-    least_tails: Array
     job_ends: JobEnds
     ledger: Ledger
     rng: Array
@@ -75,7 +73,6 @@ def new_walker(instance: Instance, plan: Plan, rng: Array, driving_cost: float, 
         draft=new_draft(instance, plan),
         transports=plan.order[plan.tasks["is_transport"][plan.order]],
         exceptions=np.zeros(size, np.int8),
-        least_tails=work_left(instance, plan)[plan.tasks["after"]],
         job_ends=new_job_ends(instance, plan),
         ledger=ledger or new_ledger(),
         rng=rng,
