@@ -238,18 +238,19 @@ class Problem:
 
     def _check_jobs(self) -> None:
         seen: set[str] = set()
-        empty = set(self.vehicles)
+        empty, is_machine = set(self.vehicles), frozenset(self.machines).issuperset
         for number, job in enumerate(self.jobs):
             if job.id in seen:
                 raise InputError(f"job {job.id!r} stands twice", ("jobs", number))
             seen.add(job.id)
             for place in (job.place, job.target or job.place, job.refuge or job.place):
-                require_known("place", place, self.place_number, ("jobs", number))
+                if place not in self.place_number:
+                    require_known("place", place, self.place_number, ("jobs", number))
             if job.carrier is not None:
                 require_known("empty vehicle", job.carrier, empty, ("jobs", number, "carrier"))
                 empty.remove(job.carrier)
             for index, choices in enumerate(job.operations):
                 if not choices:
                     raise InputError("no machine can do this operation", ("jobs", number, index))
-                for machine in () if choices.keys() <= self.machines.keys() else choices:
+                for machine in () if is_machine(choices) else choices:
                     require_known("machine", machine, self.machines, ("jobs", number, index))

@@ -1,9 +1,10 @@
 """Each vehicle's planned transports. One that its vehicle cannot make is open to all the others."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 
 from agv_scheduler.fleet.router.vehicle import RoutedVehicle
 from agv_scheduler.model.commands import Errand, Refusal, Wait
@@ -43,9 +44,11 @@ class Agenda:
         self._visits = defaultdict(deque)
         for time, dock, transport in sorted(picks + drops, key=lambda visit: visit[0]):
             self._visits[dock].append((time, transport))
+        pickups = {name: list(accumulate((t.pickup for t in own), max)) for name, own in self._queues.items()}
         for charge in schedule.charges:
-            if later := next((t for t in self._queues[charge.vehicle] if t.pickup >= charge.end - 1e-6), None):
-                self._charges[later] = charge
+            queue = self._queues[charge.vehicle]
+            if (later := bisect_left(pickups.get(charge.vehicle, ()), charge.end - 1e-6)) < len(queue):
+                self._charges[queue[later]] = charge
 
     def transports_of(self, vehicle: RoutedVehicle) -> Sequence[Transport]:
         return self._queues[vehicle.name]

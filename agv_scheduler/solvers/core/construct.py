@@ -53,8 +53,9 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
     queued = np.zeros(len(resources))  # work sent to each machine and not yet placed
     remaining = work_left(instance, plan)
     waiting = np.array([tasks[count + job].after for job in range(len(instance.jobs))])
+    soonest = np.array([_soonest(tasks, number, timings, hints) for number in waiting])
     for position in range(count):
-        job = _next_job(instance, tasks, waiting, timings, offers, hints, remaining, rule)
+        job = _next_job(instance, tasks, waiting, soonest, timings, offers, hints, remaining, rule)
         number = waiting[job]
         task = tasks[number]
         if task.is_transport:
@@ -83,6 +84,7 @@ def construct(instance: Instance, plan: Plan, hints: Array, rule: int, charge_be
             queued[task.resource] -= task.duration
         totals = place_task(instance, tasks, number, timings, resources, stops, totals)
         plan.order[position], waiting[job], offers[task.resource] = number, task.after, resources[task.resource]
+        soonest[job] = _soonest(tasks, task.after, timings, hints)
         if ahead.below and task.resource >= instance.first_vehicle:
             _book_charge(instance, task, offers, ahead)
     return totals
@@ -123,10 +125,21 @@ def work_left(instance: Instance, plan: Plan) -> Array:
 
 
 @inline_kernel
+def _soonest(tasks: Array, number: int, timings: Array, hints: Array) -> float:
+    """A bound on the task's start. It spares `_next_job` a look at most jobs."""
+    if number == job_end_mark(tasks):
+        return np.inf
+    if tasks[number].on_board:
+        return -np.inf
+    return float(timings[tasks[number].before].end if np.isnan(hints[number].start) else hints[number].start)
+
+
+@inline_kernel
 def _next_job(
     instance: Instance,
     tasks: Array,
     waiting: Array,
+    soonest: Array,
     timings: Array,
     resources: Array,
     hints: Array,
@@ -140,9 +153,9 @@ def _next_job(
             vehicle_free, vehicle_place = resources[vehicle].free, resources[vehicle].place
     best, best_key = -1, (np.inf, np.inf)
     for job in range(len(waiting)):
-        number = waiting[job]
-        if number == job_end_mark(tasks):
+        if soonest[job] > best_key[0] or waiting[job] == job_end_mark(tasks):
             continue
+        number = waiting[job]
         task = tasks[number]
         if task.on_board:
             return job
