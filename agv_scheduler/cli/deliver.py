@@ -59,8 +59,8 @@ def deliver(
     distance = manhattan([(each.x, each.y) for each in placed])
     arrays = round_of([each.call for each in placed], distance, speed, rules, departure, most_tours=vehicles)
     warm_up(solver)
-    with watched(stop := stop_after(time_limit, iterations, DEFAULT_SECONDS)):
-        tours = plan_tours(arrays, stop, seed, solver, settings)
+    with watched(stop := stop_after(time_limit, iterations, DEFAULT_SECONDS)) as show:
+        tours = plan_tours(arrays, stop, seed, solver, settings, show)
     found, ids = appraise(arrays, tours), _ids([each.id for each in placed])
     late = [number for number, time in found.arrivals.items() if time > placed[number].call.deadline + 1e-9]
     data = {"format": "agv-tours/1", "cost": round(found.cost, 6), "tours": [[ids[n] for n in tour] for tour in tours]}

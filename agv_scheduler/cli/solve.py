@@ -76,7 +76,7 @@ def solve(
     warm_up_to_solve(problem, solver)
     with watched(stop := stop_after(time_limit, iterations, DEFAULT_SECONDS)) as show:
         result = api.solve(problem, stop, seed, solver=solver, progress=show, settings=settings)
-    for note in (*result.notes, *["djaya plans delivery tours; auto planned these jobs"] * (solver == "djaya")):
+    for note in result.notes:
         click.echo(f"note: {note}", err=True)
     if faults := validate(problem, result.schedule):
         raise NoPlanError(f"no feasible plan was found for {file}: {faults[0]}")

@@ -13,6 +13,7 @@ from tqdm import tqdm
 from agv_scheduler.cli import options
 from agv_scheduler.cli.searching import stop_after, watched
 from agv_scheduler.cli.solve import objective, write_schedule
+from agv_scheduler.cli.study_compare import compare
 from agv_scheduler.cli.study_size import size
 from agv_scheduler.cli.tables import plot_option, print_table, table_option
 from agv_scheduler.model.errors import InputError, NoPlanError
@@ -43,9 +44,9 @@ def _planning(command: Any) -> Any:
     return reduce(lambda inner, decorate: decorate(inner), reversed(decorators), command)
 
 
-@click.group(commands=[size])
+@click.group(commands=[size, compare])
 def study() -> None:
-    """Find the bottleneck, size the fleet, or trade time for energy and cost, on a shop or a benchmark."""
+    """Find the bottleneck, size the fleet, compare solvers, or trade time for energy and cost."""
 
 
 @study.command()

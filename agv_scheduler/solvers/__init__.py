@@ -16,5 +16,5 @@ SOLVERS = tuple(METHOD_MODULES)
 # These have a `front(Request) -> list[Plan]`.
 FRONT_MODULES = {"auto": "auto.weight_sweep", "insga2": "genetic.insga2"}
 
-# These have a `search(Round, Budget, seed, settings) -> tours`.
+# These have a `search(Round, Budget, seed, settings, progress) -> tours`.
 DELIVERY_MODULES = {"auto": "delivery.auto", "djaya": "delivery.djaya"}

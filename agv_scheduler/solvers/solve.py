@@ -65,7 +65,8 @@ def solve(
     status: Status = "optimal" if found.objective <= bound + 1e-6 else "feasible"
     status = "infeasible" if found.status == "infeasible" else status
     bound = found.objective if status == "optimal" else min(bound, found.objective)
-    return replace(found, status=status, lower_bound=bound, runtime=budget.elapsed)
+    notes = (*found.notes, "djaya plans delivery tours; auto planned these jobs") if solver == "djaya" else found.notes
+    return replace(found, status=status, lower_bound=bound, runtime=budget.elapsed, notes=notes)
 
 
 def repair(problem: Problem, earlier: Schedule) -> Repair:

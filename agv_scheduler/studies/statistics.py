@@ -1,4 +1,4 @@
-"""Change points, range analysis, ANOVA, and the indicators of a Pareto front."""
+"""Paired tests, change points, range analysis, ANOVA, and the indicators of a Pareto front."""
 
 import importlib
 import math
@@ -31,8 +31,8 @@ class Indicators(NamedTuple):
     extent: float
 
 
-def require_libraries() -> None:
-    for name in ("moocore", "ruptures", "scipy.stats"):
+def require_libraries(*names: str) -> None:
+    for name in names or ("moocore", "ruptures", "scipy.stats"):
         _library(name)
 
 
@@ -42,6 +42,19 @@ def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
         return math.nan, math.nan
     stats = _library("scipy.stats")
     return float(np.mean(values)), float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
+
+
+def signed_rank_p(differences: ArrayLike) -> float:
+    """Wilcoxon's two-sided test, in which ties do not count."""
+    decided = np.array(differences)[np.array(differences) != 0]
+    return float(_library("scipy.stats").wilcoxon(decided).pvalue) if len(decided) > 1 else 1.0
+
+
+def holm(chances: Sequence[float]) -> list[float]:
+    """Each p-value, corrected for the number of tests."""
+    order, corrected = np.argsort(chances), np.ones(len(chances))
+    corrected[order] = np.maximum.accumulate(np.array(chances)[order] * np.arange(len(chances), 0, -1))
+    return [min(1.0, each) for each in corrected.tolist()]
 
 
 def change_points(values: Sequence[float], curve: Sequence[float]) -> list[float]:

@@ -9,6 +9,7 @@ from agv_scheduler.solvers.budget import Budget
 from agv_scheduler.solvers.core.arrays import Array
 from agv_scheduler.solvers.core.random import below, exponential, random_state, uniform
 from agv_scheduler.solvers.delivery.tours import Round, copy_tours, insert_cheapest, no_tours, remove, total_cost
+from agv_scheduler.solvers.method import Progress
 
 COOLINGS = 4
 HOT, COLD = 0.5, 0.01  # times the mean cost of a drive between two calls
@@ -16,7 +17,7 @@ MOST_REMOVED = 14
 CALLS_PER_LOOK = 200
 
 
-def search(calls: Round, budget: Budget, seed: int, _: None) -> Array:
+def search(calls: Round, budget: Budget, seed: int, _: None, progress: Progress) -> Array:
     """An iteration is the reinsertion of one call."""
     rng, tours = random_state(seed, 0), no_tours(calls)
     for call in np.argsort(calls.deadline[1:]) + 1:
@@ -26,6 +27,7 @@ def search(calls: Round, budget: Budget, seed: int, _: None) -> Array:
     while (spent := budget.spent(done)) < 1:
         temperature = unit * HOT * (COLD / HOT) ** (spent * COOLINGS % 1)
         done += _anneal(calls, tours, best, neighbours, temperature, rng)
+        progress(spent, total_cost(calls, best))
     return best
 
 

@@ -21,6 +21,7 @@ from agv_scheduler.solvers.delivery.tours import (
     total_cost,
     tour_cost,
 )
+from agv_scheduler.solvers.method import Progress
 
 CALLS_PER_LOOK = 400  # reinserted between two looks at the budget
 
@@ -34,7 +35,7 @@ class Settings(NamedTuple):
     sequence_insertion: bool = True
 
 
-def search(calls: Round, budget: Budget, seed: int, settings: Settings) -> Array:
+def search(calls: Round, budget: Budget, seed: int, settings: Settings, progress: Progress) -> Array:
     """An iteration is the reinsertion of one call."""
     rng, count = random_state(seed, 0), len(calls.called) - 1
     shuffler, individuals = np.random.default_rng(rng), []
@@ -51,9 +52,10 @@ def search(calls: Round, budget: Budget, seed: int, settings: Settings) -> Array
             break
     population, costs = np.array(individuals), np.array([total_cost(calls, tours) for tours in individuals])
     updated, batch = 0, max(1, CALLS_PER_LOOK // count)
-    while budget.spent(updated * count) < 1:
+    while (spent := budget.spent(updated * count)) < 1:
         _update(calls, population, costs, np.arange(updated, updated + batch) % len(costs), settings, rng)
         updated += batch
+        progress(spent, float(costs.min()))
     return population[costs.argmin()]
 
 

@@ -2,6 +2,8 @@
 
 import importlib
 from collections.abc import Mapping, Sequence
+from functools import cache
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,10 @@ from agv_scheduler.solvers import DELIVERY_MODULES
 from agv_scheduler.solvers.budget import Budget, Stop
 from agv_scheduler.solvers.core.arrays import Array
 from agv_scheduler.solvers.delivery.tours import Round, visit
+from agv_scheduler.solvers.method import Progress
 from agv_scheduler.solvers.settings import settings_of
+
+DEPARTURE = 365.0  # seconds, in Cui et al.'s cases
 
 
 class Appraisal(NamedTuple):
@@ -43,16 +48,25 @@ def round_of(
     return Round._make([*reals, int(rules.most_stops), most_tours or len(calls)])
 
 
+def load_method(solver: str) -> ModuleType:
+    require_known("delivery solver", solver, DELIVERY_MODULES, ("solver",))
+    return importlib.import_module(f"agv_scheduler.solvers.{DELIVERY_MODULES[solver]}")
+
+
 def plan_tours(
-    calls: Round, stop: Stop, seed: int = 0, solver: str = "auto", settings: Mapping[str, object] | None = None
+    calls: Round,
+    stop: Stop,
+    seed: int = 0,
+    solver: str = "auto",
+    settings: Mapping[str, object] | None = None,
+    progress: Progress = lambda *_: None,
 ) -> list[list[int]]:
     """Each tour lists its calls by number, from 0. Every call is served, if need be late."""
-    require_known("delivery solver", solver, DELIVERY_MODULES, ("solver",))
-    method = importlib.import_module(f"agv_scheduler.solvers.{DELIVERY_MODULES[solver]}")
+    method = load_method(solver)
     chosen = settings_of(method, settings)
     if len(calls.called) == 1:
         return []
-    tours = method.search(calls, Budget(stop), seed, chosen).tolist()
+    tours = method.search(calls, Budget(stop), seed, chosen, progress).tolist()
     return [[call - 1 for call in tour[1 : 1 + tour[0]]] for tour in tours if tour[0]]
 
 
@@ -70,6 +84,7 @@ def appraise(calls: Round, tours: Sequence[Sequence[int]]) -> Appraisal:
     return Appraisal(float(cost), float(distance), float(earliness), arrivals)
 
 
+@cache
 def warm_up(solver: str) -> None:
     calls = round_of([Call(0.0, 1.0, 9.0)] * 2, 1 - np.eye(3), 1.0, DeliveryRules(), 0.0)
     appraise(calls, plan_tours(calls, Stop(iterations=1), solver=solver))

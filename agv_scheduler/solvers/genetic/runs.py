@@ -1,5 +1,6 @@
 """Spends a budget on independent runs, on all cores. The papers too report the best of several runs."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
@@ -39,7 +40,7 @@ def best_of_runs(request: Request, evolve: Evolve, share: float = 1.0) -> Answer
             while wait(working, 0.05).not_done:
                 scores = [decoder.status[BEST_SCORE] for decoder in list(latest.values())]
                 scores += [score for score, *_ in list(finished.values())]
-                request.progress(min(share, budget.spent(max(iterations))), float(min(scores, default=0.0)))
+                request.progress(min(share, budget.spent(max(iterations))), float(min(scores, default=math.inf)))
         except KeyboardInterrupt:
             budget.end()
         for future in working:
