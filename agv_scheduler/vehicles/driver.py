@@ -11,8 +11,8 @@ from agv_scheduler.model.state import Pose
 from agv_scheduler.vehicles.follower import Follower, Velocity, has_arrived, stretch_without_a_stop
 from agv_scheduler.vehicles.predictor import Predictor
 from agv_scheduler.vehicles.robot import SETTLING as SETTLING
-from agv_scheduler.vehicles.robot import STILL as STILL
 from agv_scheduler.vehicles.robot import RobotAdapter, aside
+from agv_scheduler.vehicles.stillness import STILL as STILL
 
 MISSED_POSE = 0.15  # seconds without a pose, after which it brakes by the prediction alone
 LONGEST_DELAY = 1.2  # seconds from a command to the pose that shows it

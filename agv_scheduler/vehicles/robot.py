@@ -14,9 +14,9 @@ from agv_scheduler.model.state import Pose, VehicleReport
 from agv_scheduler.vehicles.follower import has_arrived, stretch_without_a_stop
 from agv_scheduler.vehicles.pose_clock import PoseClock
 from agv_scheduler.vehicles.progress import Progress
+from agv_scheduler.vehicles.stillness import Stillness
 
-SETTLING = 0.5  # seconds that a robot must stand, within `STILL` metres, before the fleet may locate it
-STILL = 0.03
+SETTLING = 0.5  # seconds that a robot must stand before the fleet may locate it
 JUMP = 0.5  # metres beyond what twice its speed explains
 JUMP_PATIENCE = 0.5  # wall seconds without another jump, after which the new place is believed
 WARNING_LIFETIME = 5.0  # wall seconds
@@ -39,7 +39,7 @@ class RobotAdapter(ABC):
         self._clock = PoseClock(link.pose_timeout)
         self._pose: Pose | None = None
         self._action_began = self._jumped_at = self.posed_at = -math.inf
-        self._standing_at: tuple[Pose, float] | None = None
+        self._stillness = Stillness()
         self._is_new, self._has_jumped, self._strayed_by = True, False, 0.0
         self._warning, self._refusal = ("", -math.inf), ""
         if self.progress.action:
@@ -104,13 +104,11 @@ class RobotAdapter(ABC):
         if (moved := math.hypot(pose.x - before.x, pose.y - before.y)) > JUMP + 2 * self._model.speed * elapsed:
             self._jumped_at, self._has_jumped = now, True
             self.warn(f"its pose jumped by {moved:.3g} m", now)
-        spot = (self._standing_at or (pose, now))[0]
-        if not self._standing_at or math.hypot(pose.x - spot.x, pose.y - spot.y) > STILL:
-            self._standing_at = pose, now
+        self._stillness.hear(pose, now)
         return None if now - self._jumped_at < JUMP_PATIENCE else seconds
 
     def _stood_for(self, now: float) -> float:
-        return now - self._standing_at[1] if self._standing_at else 0.0
+        return self._stillness.seconds(now)
 
     def _fault(self, now: float) -> str:
         if self.emergency_stop:

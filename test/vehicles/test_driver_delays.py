@@ -13,7 +13,8 @@ from agv_scheduler.model.links import RosLink
 from agv_scheduler.model.state import Pose
 from agv_scheduler.model.vehicles import VehicleModel
 from agv_scheduler.vehicles.driver import Driver
-from agv_scheduler.vehicles.robot import aside
+from agv_scheduler.vehicles.robot import SETTLING, aside
+from agv_scheduler.vehicles.stillness import Stillness
 
 TICK = 0.025
 MARGIN = VehicleModel(1, 1).margin
@@ -100,6 +101,22 @@ def test_under_delays_of_up_to_half_a_second_each_it_stays_inside_its_half_of_th
     drive = drawn(seed).run(60)
     assert (drive.is_done, drive.faults) == (True, {""})
     assert drive.worst < MARGIN / 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_poses_that_scatter_by_centimetres_do_not_keep_it_from_starting_or_arriving(seed):
+    drive = Drive(0.1, 0.1, heading=1.0, noise=0.02, period=(2, 4)[seed % 2], seed=seed).run(60)
+    assert drive.is_done
+    assert drive.worst < MARGIN
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+def test_a_robot_that_still_rolls_is_not_taken_to_stand(noise):
+    stillness, rng, stood = Stillness(), random.Random(1), []
+    for now in (0.05 * n for n in range(600)):
+        stillness.hear(Pose(0.12 * min(now, 20) + rng.gauss(0, noise), rng.gauss(0, noise), 0), now)
+        stood.append(stillness.seconds(now))
+    assert max(stood[:400]) < SETTLING < max(stood[400:])
 
 
 @pytest.mark.parametrize("moment", [3.5, 4.5, 9, 12, 21])

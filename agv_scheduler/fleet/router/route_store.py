@@ -57,8 +57,9 @@ class RouteStore:
                 restored.append((name, row, record))
             elif record.actions or record.reached < first + len(steps) - 1:
                 raise InputError(
-                    f"the map or the vehicles' size changed while {name} was under way. Put the old one back until "
-                    "the fleet is at rest; or stop every vehicle on a node and delete this file, which holds no orders",
+                    f"the map or the vehicles' size changed while {name} was under way, or `own_layout` did. Put the "
+                    "old one back until the fleet is at rest; or stop every vehicle on a node and delete this file, "
+                    "which holds no orders",
                     origin=str(self._journal.path),
                 )
             else:
