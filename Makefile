@@ -21,6 +21,8 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS) --editable
 
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pytest -p xdist.plugin
+# Without bytecode, each node process would compile its sources as it starts.
+COMPILE := $(BIN)/python -m compileall -q agv_scheduler && $(BIN)/python -m agv_scheduler.cli.compile_kernels
 SELECTION := not gazebo and not vda5050 and not nav2 and not machines
 
 .PHONY: demo install install-gazebo install-nav2 test test-ros test-nav2 test-gazebo test-vda5050 test-machines lint clean
@@ -29,14 +31,14 @@ demo: install
 	$(BIN)/agv-scheduler demo
 
 install: $(VENV)/.installed
-	@$(BIN)/python -m agv_scheduler.cli.compile_kernels
+	@$(COMPILE)
 
 install-gazebo: $(VENV)/.installed
 	test/peers/install_gazebo
 	@$(BIN)/python -c "from agv_scheduler.sim.gazebo.server import classic_plugin; classic_plugin()"
 
 test: $(VENV)/.test
-	@$(BIN)/python -m agv_scheduler.cli.compile_kernels all
+	@$(COMPILE) all
 	$(PYTEST) -n $(JOBS) --dist worksteal -m "$(SELECTION)" $(PYTEST_ARGS)
 
 test-ros: $(VENV)/.test install
