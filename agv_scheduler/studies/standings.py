@@ -58,7 +58,7 @@ class Standings:
         samples = gaps.mean(axis=2, keepdims=True) if self.pairs_files else gaps
         leads = [(samples[:, other] - samples[:, one]).ravel().round(9) for one, other in pairs]
         return [
-            Duel(self.solvers[one], self.solvers[other], *(int((np.sign(lead) == s).sum()) for s in (1, 0, -1)), p)
+            Duel(self.solvers[one], self.solvers[other], int(sum(lead > 0)), int(sum(lead == 0)), int(sum(lead < 0)), p)
             for (one, other), lead, p in zip(pairs, leads, holm([signed_rank_p(each) for each in leads]), strict=True)
         ]
 
