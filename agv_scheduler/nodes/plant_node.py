@@ -30,6 +30,7 @@ from agv_scheduler.sim.plant import TICK, Plant, Readings, World
 # Wall seconds.
 SHORTEST_PERIOD = 0.002
 WAITING_PERIOD = 0.2
+LONGEST_BACKLOG = 1.0
 
 CLOCK_JUMP = 10.0  # simulated seconds
 
@@ -68,7 +69,7 @@ class PlantNode(FleetNode):
         self._plant = Plant(shop, world, script, noise, seed, self._trace, robot_type, faults)
         self._robots = {name: own for name, own in self._plant.vehicles.items() if isinstance(own, GazeboRobot)}
         self._suffered = journal.read("suffered", bool)
-        self._started, self._due = kind not in SIMULATED_PLANTS, 0.0
+        self._started, self._due, self._is_real_time = kind not in SIMULATED_PLANTS, 0.0, speed == 1
         self._listened: set[str] = set(self._robots)
         self._clock_out = self.create_publisher(Clock, topics.CLOCK, 1) if kind == "sim" else None
         self._listen_to_routes()
@@ -112,14 +113,23 @@ class PlantNode(FleetNode):
             self._publish(self._plant.tick())
 
     def _tick(self) -> None:
-        """One tick per call: on a busy computer the simulation slows down rather than leave the controller behind."""
+        """On a busy computer the simulation slows down rather than leave the controller behind."""
         if self.get_parameter("use_sim_time").value and self._kind not in SIMULATED_PLANTS:
             self._follow_outside_clock()
         elif self._started:
             self._publish(self._plant.tick())
+            self._make_up_for_a_long_tick()
         elif time.monotonic() >= self._due:
             self._due = time.monotonic() + WAITING_PERIOD
             self._publish(self._plant.read())
+
+    def _make_up_for_a_long_tick(self) -> None:
+        """A large fleet's heartbeat takes longer than a tick to publish, which would cost real time every second."""
+        now = time.monotonic()
+        self._due = max(self._due + TICK, now - LONGEST_BACKLOG)
+        if self._is_real_time and self._due + TICK <= now:
+            self._due += TICK
+            self._publish(self._plant.tick())
 
     def _follow_outside_clock(self) -> None:
         """Stand-ins keep pace with the user's simulator. Of a jump of its clock, only `CLOCK_JUMP` is made up for."""
