@@ -4,6 +4,8 @@ import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import patch
+from uuid import UUID
 
 import pytest
 from hypothesis import given
@@ -70,7 +72,8 @@ def test_journals_of_format_version_1_open_whole(site, tmp_path):
 @given(st.data())
 def test_a_damaged_journal_is_refused_or_reads_the_same(site, tmp_path_factory, data):
     path = tmp_path_factory.mktemp("journal") / "j.sqlite"
-    expected, content = fill(site, path), bytearray(path.read_bytes())
+    with patch("uuid.uuid4", lambda: UUID(int=7)):  # A feed's id is random, and the bytes must repeat.
+        expected, content = fill(site, path), bytearray(path.read_bytes())
     if data.draw(st.booleans()):
         content[data.draw(st.sampled_from([n for n, byte in enumerate(content) if byte]))] ^= 0x14
     else:
