@@ -3,6 +3,8 @@
 PYTHON ?= python3
 WHEELS ?= ros
 JOBS ?= 2
+# Many tests mostly wait for nodes, so one more worker than cores pays.
+WORKERS ?= $(shell expr $(JOBS) + 1)
 
 ifdef AMENT_PREFIX_PATH
 VENV ?= .venv-$(ROS_DISTRO)
@@ -39,10 +41,10 @@ install-gazebo: $(VENV)/.installed
 
 test: $(VENV)/.test
 	@$(COMPILE) all
-	$(PYTEST) -n $(JOBS) --dist worksteal -m "$(SELECTION)" $(PYTEST_ARGS)
+	$(PYTEST) -n $(WORKERS) --dist worksteal -m "$(SELECTION)" $(PYTEST_ARGS)
 
 test-ros: $(VENV)/.test install
-	$(PYTEST) -n $(JOBS) --dist worksteal -m "ros and not browser and $(SELECTION)" $(PYTEST_ARGS)
+	$(PYTEST) -n $(WORKERS) --dist worksteal -m "ros and not browser and $(SELECTION)" $(PYTEST_ARGS)
 
 # A sourced ROS 2 has Nav2's own types. Otherwise they are built, which only the Jazzy wheels allow.
 ifeq ($(AMENT_PREFIX_PATH)$(WHEELS),ros)
