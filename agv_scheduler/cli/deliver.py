@@ -10,6 +10,7 @@ from agv_scheduler.cli.searching import stop_after, watched
 from agv_scheduler.model.delivery import DeliveryRules
 from agv_scheduler.model.errors import NoPlanError
 from agv_scheduler.solvers import DELIVERY_MODULES
+from agv_scheduler.solvers.delivery import DEPARTURE
 
 DEFAULT_SECONDS = 2.0
 POSITIVE = options.Finite(0, min_open=True)
@@ -20,7 +21,7 @@ POSITIVE = options.Finite(0, min_open=True)
 @click.option("--solver", type=click.Choice(list(DELIVERY_MODULES)), default="auto", help="The method.")
 @click.option("--out", type=options.FILE, help="Write the tours here, not to standard output.")
 @click.option("--vehicles", type=click.IntRange(1), metavar="N", help="The most tours.  [default: any]")
-@click.option("--departure", type=options.Finite(0), default=365.0, help="When the tours leave the depot.")
+@click.option("--departure", type=options.Finite(0), default=DEPARTURE, help="When the tours leave the depot.")
 @click.option("--speed", type=POSITIVE, default=1.0, help="m/s.")
 @click.option("--capacity", type=POSITIVE, default=DeliveryRules.capacity, help="kg on one tour.")
 @click.option("--most-stops", type=click.IntRange(1), default=DeliveryRules.most_stops, help="On one tour.")

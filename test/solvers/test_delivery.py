@@ -3,6 +3,7 @@
 import json
 from itertools import permutations
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,8 +11,10 @@ from hypothesis import strategies as st
 from agv_scheduler.model.delivery import Call, DeliveryRules
 from agv_scheduler.model.events import Event
 from agv_scheduler.solvers.budget import Stop
+from agv_scheduler.solvers.core.random import random_state
 from agv_scheduler.solvers.delivery import djaya
 from agv_scheduler.solvers.delivery.plan import appraise, manhattan, plan_tours, round_of
+from agv_scheduler.solvers.delivery.tours import no_tours
 from agv_scheduler.studies.random_instances import random_calls
 from support import Outcome, command, event, small_plant
 
@@ -23,7 +26,7 @@ PAPER = [((round(5.5 * x, 1), round(8.8 * y, 1)), Call(*call)) for x, y, *call i
 
 def arrays(placed, rules=None):
     spots, calls = zip(*placed, strict=True)
-    return round_of(calls, manhattan(spots), 1.0, rules or DeliveryRules(), 365.0)
+    return round_of(calls, manhattan(spots), 1.0, rules or DeliveryRules())
 
 
 def sheet(folder, placed):
@@ -92,11 +95,61 @@ def test_six_calls_are_solved_exactly(solver, seed):
     assert appraise(calls, plan_tours(calls, Stop(iterations=30_000), solver=solver)).cost == pytest.approx(best)
 
 
-@pytest.mark.parametrize("part", djaya.Settings._fields[1:])
-def test_each_part_of_djaya_can_be_switched_off(part):
-    calls, small = arrays(random_calls(3, 40)), {"population": 6}
-    whole, cut = (plan_tours(calls, Stop(iterations=1), 0, "djaya", small | {part: on}) for on in (True, False))
-    assert whole != cut
+@pytest.mark.parametrize("switch", [key for key, value in djaya.Settings()._asdict().items() if type(value) is bool])
+def test_each_switch_of_djaya_has_an_effect(switch):
+    def plans(on):
+        cases, chosen = (arrays(random_calls(seed, 40)) for seed in range(5)), {"population": 6, switch: on}
+        return [plan_tours(calls, Stop(iterations=5000), 0, "djaya", chosen) for calls in cases]
+
+    assert plans(True) != plans(False)
+
+
+def ant_tours(placed, **chosen):
+    """With no budget, the first population ends after its first individual."""
+    return plan_tours(arrays(placed), Stop(iterations=0), 0, "djaya", {"merging": False, **chosen})
+
+
+def test_djaya_constructs_the_papers_tour():
+    assert ant_tours(PAPER) == [[number - 1 for number in (1, 6, 4, 9, 2, 7, 3, 8, 10, 5)]]
+
+
+def test_the_exponents_weigh_an_old_call_against_a_near_one():
+    old_and_far, new_and_near = ((20, 0), Call(10, 28, 900)), ((0, 10), Call(100, 28, 900))
+    placed = [old_and_far, new_and_near]
+    assert ant_tours(placed, distance_exponent=3) == [[0, 1]]  # 10 * 20**3 < 100 * 10**3
+    assert ant_tours(placed, distance_exponent=4) == [[1, 0]]
+    assert ant_tours(placed, distance_exponent=4, call_time_exponent=2) == [[0, 1]]
+    assert ant_tours(placed, distance_exponent=1000) == [[1, 0]]
+
+
+def read(vector, rules=None):
+    calls = arrays([((n, n), Call(0, 28, 2000)) for n in range(1, 7)], rules)
+    djaya.read_vector(calls, np.array(vector, np.int32), tours := no_tours(calls))
+    return tours
+
+
+@pytest.mark.parametrize(
+    ("vector", "most_stops", "expected"),
+    [
+        ([3, 1, 0, 2, 0, 6, 5, 4], 12, [3, 1, 0, 2, 0, 6, 5, 4]),
+        ([0, 3, 1, 0, 0, 2, 6, 5, 4, 0], 12, [3, 1, 0, 2, 6, 5, 4]),
+        ([3, 0, 1, 2, 6, 5, 4], 3, [3, 0, 1, 2, 6, 0, 5, 4]),
+    ],
+)
+def test_a_tour_ends_at_a_depot_mark_or_where_it_is_full(vector, most_stops, expected):
+    assert djaya.vector_of(read(vector, DeliveryRules(most_stops=most_stops)), True).tolist() == expected
+
+
+def test_the_depot_marks_count_as_positions_against_the_worst():
+    one, worst = read([1, 0, 2, 3, 4, 0, 5, 6]), read([1, 2, 3, 0, 4, 0, 6, 5])
+    assert djaya.shared_calls(djaya.vector_of(one, True), djaya.vector_of(worst, True)).tolist() == [1, 4]
+    assert djaya.shared_calls(djaya.vector_of(one, False), djaya.vector_of(worst, False)).tolist() == [1, 2, 3, 4]
+
+
+def test_a_sequence_moves_with_its_depot_marks():
+    rng = random_state(0, 0)
+    moved = {tuple(djaya.move_sequence(np.array([1, 0, 2, 3], np.int32), rng)) for _ in range(100)}
+    assert moved == {(2, 1, 0, 3), (2, 3, 1, 0), (3, 1, 0, 2), (1, 3, 0, 2)}
 
 
 @pytest.mark.parametrize("solver", ["auto", "djaya"])

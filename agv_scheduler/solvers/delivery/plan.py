@@ -13,11 +13,10 @@ from agv_scheduler.model.errors import require_known
 from agv_scheduler.solvers import DELIVERY_MODULES
 from agv_scheduler.solvers.budget import Budget, Stop
 from agv_scheduler.solvers.core.arrays import Array
+from agv_scheduler.solvers.delivery import DEPARTURE as DEPARTURE
 from agv_scheduler.solvers.delivery.tours import Round, visit
 from agv_scheduler.solvers.method import Progress
 from agv_scheduler.solvers.settings import settings_of
-
-DEPARTURE = 365.0  # seconds, in Cui et al.'s cases
 
 
 class Appraisal(NamedTuple):
@@ -34,7 +33,7 @@ def round_of(
     distance: Array,
     speed: float,
     rules: DeliveryRules,
-    departure: float,
+    departure: float = DEPARTURE,
     *,
     handling: float = 0.0,
     most_tours: int | None = None,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_scheduler.compiled import hot_kernel, inline_kernel, kernel
+from agv_scheduler.compiled import hot_kernel, inline_kernel
 from agv_scheduler.solvers.core.arrays import Array
 
 LATE_COST = 1e6  # for each late call, and a hundredth of it for each second
@@ -112,12 +112,6 @@ def insert_cheapest(calls: Round, tours: Array, call: int) -> None:
     if best < 0 or tour_cost(calls, tours[empty], call, 0) + EXTRA_TOUR_COST * (used >= calls.most_tours) < least:
         best, best_slot = empty, 0
     insert(tours, best, best_slot, call)
-
-
-@kernel
-def in_order(tours: Array) -> Array:
-    """All calls, tour after tour."""
-    return np.array([tours[row, slot] for row in range(len(tours)) for slot in range(1, tours[row, 0] + 1)])
 
 
 @hot_kernel
