@@ -9,6 +9,7 @@ from agv_scheduler.formats.document import Document
 from agv_scheduler.formats.schema import conform
 from agv_scheduler.formats.text_instances import TextInstance
 from agv_scheduler.formats.text_set_ups import COLD, SetUps
+from agv_scheduler.model.costs import Costs, MachineCosts
 from agv_scheduler.model.errors import InputError
 from agv_scheduler.model.machines import SetUpTimes
 from agv_scheduler.model.problem import Objective, OpenJob, Problem, Station, VehicleStart
@@ -50,7 +51,17 @@ def benchmark_problem(data: Any, objective: Objective, vehicles: int | None = No
         sink=places[sink],
         battery=battery,
         chargers=(Station(LOAD_STATION),),
+        costs=_costs(given, places[1 : machines + 1]) if (given := data.get("running_costs")) else Costs(),
     )
+
+
+def _costs(given: Any, machines: list[str]) -> Costs:
+    if len(given["machines"]) != len(machines):
+        cause = f"expected {len(machines)} entries, one for each machine, found {len(given['machines'])}"
+        raise InputError(cause, ("running_costs", "machines"))
+    rates = (MachineCosts(**{key: float(rate) for key, rate in own.items()}) for own in given["machines"])
+    power = {key: float(watts) for key, watts in given.get("power", {}).items()}
+    return Costs(dict(zip(machines, rates, strict=True)), **power)
 
 
 def _with_set_ups(problem: Problem, set_ups: SetUps) -> Problem:

@@ -1,14 +1,14 @@
 """The plans that trade time, energy and cost against each other, and the choice among them."""
 
 import importlib
-from collections.abc import Callable, Mapping, Sequence
+import random
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from types import ModuleType
 
 import numpy as np
 
-from agv_scheduler.model.costs import Weights
+from agv_scheduler.model.costs import Costs, MachineCosts, Weights
 from agv_scheduler.model.errors import InputError, NoPlanError, require_known
 from agv_scheduler.model.problem import Problem
 from agv_scheduler.model.schedule import Schedule
@@ -49,8 +49,9 @@ def find_front(
     solver: str = "auto",
     settings: Mapping[str, object] | None = None,
     progress: Progress | None = None,
+    tell: Callable[[Iterable[str]], None] = lambda _: None,
 ) -> list[TradeOff]:
-    """The quickest comes first."""
+    """The quickest comes first. `tell` hears a published method's notes on its runs."""
     require_known("solver for a front", solver, FRONT_MODULES, ("solver",))
     if not (problem.costs.are_given and problem.jobs):
         raise InputError("a front needs jobs, and machines with a power, a cost or a waste_cost", ("machines",))
@@ -58,16 +59,27 @@ def find_front(
     problem, is_plant = replace(problem, weights=None), bool(problem.plant_features)
     terms = Terms(Budget(stop), seed, workers_for(stop), None, 0.0, progress or (lambda *_: None))
     request = Request(encode(relaxed(problem) if is_plant else problem), *terms, settings_of(method, settings))
-    found = (
-        _for_a_plant(problem, request, None if solver == "auto" else method) if is_plant else _plain(request, method)
-    )
+    published = None if solver == "auto" else method.front(request, tell)
+    if is_plant:
+        found = _for_a_plant(problem, request, published)
+    else:
+        found = _plain(request, method.front(request) if published is None else published)
     if not found:
         raise NoPlanError("no plan was found that the batteries can serve")
     kept = (found[number] for number in thinned_front(np.array([point for point, _, _ in found]), FRONT_SIZE))
     return [_trade_off(problem, schedule(), tuple(point.tolist()), driving) for point, schedule, driving in kept]
 
 
-def _plain(request: Request, method: ModuleType) -> list[Candidate]:
+def drawn_costs(machines: Iterable[str], seed: int = 0) -> Costs:
+    """Made-up rates, for an instance that has none. A machine that draws little power tends to cost much."""
+    rng, rates = random.Random(f"costs {seed}"), {}
+    for name in machines:
+        power = rng.uniform(2000, 15_000)
+        rates[name] = MachineCosts(power, rng.uniform(0.5, 1.5) * (120 - power / 170), rng.uniform(2, 15))
+    return Costs(rates, plant=5000.0, loaded=300.0, empty=150.0)
+
+
+def _plain(request: Request, found: list[Plan]) -> list[Candidate]:
     encoding, rates = request.encoding, rates_of(request.encoding)
 
     def schedule_of(plan: Plan) -> Schedule:
@@ -75,18 +87,16 @@ def _plain(request: Request, method: ModuleType) -> list[Candidate]:
 
     return [
         (objectives(encoding.instance, plan, totals, rates), partial(schedule_of, plan), totals.driving)
-        for plan in method.front(request)
+        for plan in found
         if not (totals := encoding.timed(plan)[0]).deficit
     ]
 
 
-def _for_a_plant(problem: Problem, request: Request, method: ModuleType | None) -> list[Candidate]:
-    """A published `method` plans without what only a whole plant has, and its orders are then repaired."""
+def _for_a_plant(problem: Problem, request: Request, published: list[Plan] | None) -> list[Candidate]:
+    """A `published` method plans without what only a whole plant has, and its orders are then repaired."""
     encoding, rates = PlantEncoding(problem), rates_of(request.encoding)
     drafts = (
-        [request.encoding.decode(plan)[0] for plan in method.front(request)]
-        if method
-        else sweep(problem, request.terms)
+        sweep(problem, request.terms) if published is None else [request.encoding.decode(plan)[0] for plan in published]
     )
     return [
         (plant_objectives(encoding, built, rates), partial(plans.schedule_of, encoding, built.plan), built.sums.driving)

@@ -1,5 +1,7 @@
 """The NSGA-II of Ning et al. (2025), with heuristic initialisation and neighbourhood mutation."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ from agv_scheduler.solvers.method import Answer, Request
 
 HEURISTIC_SHARE = 0.6  # of the first population; a third of that for each objective
 RULES = Rules(True, FROM_GENES)
+NO_COSTS = "no machine has a power or a cost, so insga2 had no energy or cost to trade against time"
 
 
 class Settings(NamedTuple):
@@ -35,20 +38,24 @@ class Settings(NamedTuple):
     heuristic_initialisation: bool = True
     neighbourhood_mutation: bool = True
     runs: int = 0
+    small_mutations: bool = False
+    demote_copies: bool = False
 
 
 def run(request: Request) -> Answer:
     """The plan on the front that the problem's weights prefer; without weights, the quickest."""
-    return best_of_runs(request, _evolve)
+    answer = best_of_runs(request, _evolve)
+    return answer if request.encoding.problem.costs.are_given else replace(answer, notes=(*answer.notes, NO_COSTS))
 
 
-def front(request: Request) -> list[Plan]:
+def front(request: Request, tell: Callable[[Iterable[str]], None] = lambda _: None) -> list[Plan]:
+    """The last fronts of all runs. `tell` hears how far the runs came."""
     found: list[tuple[tuple[int, ...], list[Plan]]] = []
 
     def evolve(request: Request, decoder: Decoder, spent: Spent) -> None:
         found.append((tuple(decoder.rng.tolist()), _evolve(request, decoder, spent)))
 
-    best_of_runs(request, evolve)
+    tell(best_of_runs(request, evolve).notes)
     return [plan for _, plans in sorted(found, key=lambda pair: pair[0]) for plan in plans]
 
 
@@ -60,13 +67,13 @@ def _evolve(request: Request, decoder: Decoder, spent: Spent) -> list[Plan]:
     if settings.heuristic_initialisation:
         _initialise(decoder, population, by_objective)
     plant_warm_start(request, decoder, population)
-    population, points = _survivors(population, points_of(decoder, population, rates), settings.population)
+    population, points = _survivors(population, points_of(decoder, population, rates), settings)
     for _ in range(settings.generations):
         if spent() >= 1:
             break
         children = _offspring(decoder, population, by_objective, settings)
         pooled = np.concatenate([population, children]), np.concatenate([points, points_of(decoder, children, rates)])
-        population, points = _survivors(*pooled, settings.population)
+        population, points = _survivors(*pooled, settings)
     decoder.status[BEST_SCORE], plans = np.inf, []
     for genes in population[pareto_ranks(points) == 0]:
         decode(decoder, genes, RULES)
@@ -96,9 +103,31 @@ def points_of(decoder: Decoder, population: Array, rates: Rates) -> Array:
     return points
 
 
-def _survivors(population: Array, points: Array, size: int) -> tuple[Array, Array]:
+@kernel
+def _first_copies(points: Array) -> Array:
+    """For each point, the number of the first that equals it."""
+    first = np.arange(len(points))
+    for one in range(len(points)):
+        for other in range(one):
+            if points[one, 0] == points[other, 0] and (points[one] == points[other]).all():
+                first[one] = other
+                break
+    return first
+
+
+def ranks_of(points: Array, demote_copies: bool) -> Array:
+    """In NSGA-II equal points share a rank. Demoted, each copy stands behind the one before it."""
+    if demote_copies:
+        return pareto_ranks(points)
+    first, ranks = _first_copies(points), np.zeros(len(points), np.int64)
+    is_first = first == np.arange(len(points))
+    ranks[is_first] = pareto_ranks(points[is_first])
+    return ranks[first]
+
+
+def _survivors(population: Array, points: Array, settings: Settings) -> tuple[Array, Array]:
     """By rank, and within a rank by crowding distance, the best first."""
-    ranks, room = pareto_ranks(points), np.zeros(len(points))
+    ranks, room, size = ranks_of(points, settings.demote_copies), np.zeros(len(points)), settings.population
     for rank in range(np.sort(ranks)[size - 1] + 1):
         room[ranks == rank] = crowding(points[ranks == rank])
     order = np.lexsort((-room, ranks))[:size]
@@ -119,15 +148,23 @@ def _offspring(decoder: Decoder, parents: Array, by_objective: Array, settings: 
             op.uniform_crossover(one[VEHICLE], other[VEHICLE], rng)
     for number in range(size):
         if uniform(rng) < settings.mutation:
-            _mutate(decoder, children[number], by_objective, settings.neighbourhood_mutation)
+            _mutate(decoder, children[number], by_objective, settings)
     return children
 
 
 @kernel
-def _mutate(decoder: Decoder, genes: Array, by_objective: Array, neighbourhoods: bool) -> None:
+def mutation_size(rng: Array, genes: int, settings: Settings) -> int:
+    """The paper's n, from 1 to the length of the code. Small mutations mostly draw a low one."""
+    if not settings.neighbourhood_mutation:
+        return 1
+    return int(genes ** (uniform(rng) ** 2)) if settings.small_mutations else 1 + below(rng, genes)
+
+
+@kernel
+def _mutate(decoder: Decoder, genes: Array, by_objective: Array, settings: Settings) -> None:
     """Plainly: one swap, and one random machine and vehicle. Or n swaps and an insertion, and n machines."""
     rng, size = decoder.rng, genes.shape[1]
-    count = int(size ** (uniform(rng) ** 2)) if neighbourhoods else 1
+    count, neighbourhoods = mutation_size(rng, size, settings), settings.neighbourhood_mutation
     for _ in range(count):
         op.swap_any(genes[SEQUENCE], rng)
     if neighbourhoods:
