@@ -5,6 +5,7 @@ from typing import Literal
 
 from agv_scheduler.model.alarms import Alarm
 from agv_scheduler.model.jobs import OPTIONAL
+from agv_scheduler.model.schedule import Transport
 from agv_scheduler.model.state import JobView
 
 ActionType = Literal["pick", "drop", "unload", "charge"]
@@ -114,9 +115,19 @@ class Errand:
     duration: float = 0.0
     to_store: bool = field(default=False, metadata=OPTIONAL)
 
+    @classmethod
+    def of(cls, transport: Transport, origin: str | None = None) -> "Errand":
+        """`origin` is where the job is, if that is not where the plan had it."""
+        origin = transport.origin if origin is None else origin
+        return cls(transport.target, transport.job, transport.index, origin, to_store=transport.to_store)
+
+    @property
+    def is_a_charge(self) -> bool:
+        return not self.job
+
     def takes_a_place(self, job: JobView | None) -> bool:
         """Whether its drop leaves a job at the target that is not finished by it."""
-        if self.action or not self.job:
+        if self.action or self.is_a_charge:
             return False
         return job is None or job.is_cancelled or self.to_store or self.index < job.operations
 

@@ -187,7 +187,7 @@ class History:
         now = self._state.time if self._state else 0.0
         for name, outlook in traffic.vehicles.items():
             errand = outlook.errand
-            if errand and not errand.job and outlook.at_action:
+            if errand and errand.is_a_charge and outlook.at_action:
                 self._charging[name] = replace(
                     self._charging.get(name) or Charge(name, now, now, errand.target), end=now
                 )

@@ -142,10 +142,6 @@ class Site:
             for model in dict.fromkeys(kind.model for kind in self.kinds)
         )
 
-    def charge_for_transport(self, origin: str, target: str) -> float:
-        """The least state of charge that a transport takes, from the nearest charger and back to one."""
-        return min(self._carriers.charge_for(Carrier(k, self.territory(k)), origin, target) for k in self.kinds)
-
     def check_job(self, job: Job, path: KeyPath, fleet: Mapping[str, str] | None = None) -> None:
         """Refuse a job that the fleet cannot carry. `fleet` gives each vehicle's model, if not as in the shop."""
         if fleet or job.access:

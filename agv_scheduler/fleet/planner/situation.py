@@ -172,7 +172,7 @@ class _Assessor:
         outlook, kind, start = self._outlooks[vehicle], self._roads.kinds[vehicle], self._vehicles[vehicle]
         errand, end, charge = outlook.errand, max(self._now, outlook.end), start.charge
         assert errand
-        if not errand.job:
+        if errand.is_a_charge:
             charge = max(charge, errand.level)
             self._charger_free[errand.target] = max(end, self._charger_free[errand.target])
             self._charges.append(Charge(vehicle, outlook.start, end, errand.target, errand.level))

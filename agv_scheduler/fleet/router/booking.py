@@ -127,7 +127,7 @@ class ErrandBooker:
         state = self._scene.state
         if not vehicle.picked and (vehicle.stopped or (vehicle.benched and errand.job)):
             return Wait("can_work", f"it is {vehicle.stopped or vehicle.benched}")
-        if vehicle.stopped or not errand.job:
+        if vehicle.stopped or errand.is_a_charge:
             return None
         if errand.action:
             is_next = [errand] == self._guide.errands(vehicle, state)[:1]
@@ -153,7 +153,7 @@ class ErrandBooker:
             return self._idle(vehicle, Wait("can_work", f"it is {vehicle.benched}") if vehicle.benched else NO_WORK)
         ready = self._workshop.readiness(transport.job, transport.index, state)
         origin = ready.node if ready else transport.origin
-        errand = Errand(transport.target, transport.job, transport.index, origin, to_store=transport.to_store)
+        errand = Errand.of(transport, origin)
         is_next = transport is self.agenda.planned(transport.job, transport.index)
         if origin not in self._site.point_of or origin == errand.target or not is_next:
             return self._idle(vehicle, job_is_under_way(errand))

@@ -154,7 +154,7 @@ class Charging:
         return Wait("charger_is_free", f"it waits for its turn at {charger}, after {ahead[0].name}", ahead[0].name)
 
     def _users(self, charger: str) -> list[RoutedVehicle]:
-        return [v for v in self._floor.vehicles if v.errand and not v.errand.job and v.errand.target == charger]
+        return [v for v in self._floor.vehicles if v.errand and v.errand.is_a_charge and v.errand.target == charger]
 
     def _is_at(self, vehicle: RoutedVehicle, charger: int) -> bool:
         return vehicle.point in self._site.network.meant_by(charger)

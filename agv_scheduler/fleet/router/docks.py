@@ -104,8 +104,6 @@ class Docks:
                 continue
             if (transport.job, transport.index) == (errand.job, errand.index):
                 return jobs
-            if self._needs_a_place(
-                Errand(transport.target, transport.job, transport.index, to_store=transport.to_store)
-            ):
+            if self._needs_a_place(Errand.of(transport)):
                 jobs.append(transport.job)
         return []

@@ -31,7 +31,7 @@ class Offers:
         if errand is None:
             return []
         target = self._point_of[errand.target]
-        if not errand.job:
+        if errand.is_a_charge:
             return [Stop(target, dwell=self._scene.guards[vehicle].charge_time(vehicle, errand))]
         stay = self._standby.time_for_next_pick(vehicle, errand)
         drop = Stop(target, dwell=vehicle.handling_time + errand.duration, stay=stay)

@@ -41,7 +41,7 @@ class Pathfinder:
         vehicle.search_at, thriftiest, most_spare = now + RETRY_PERIOD, None, -math.inf
         guard, loads = self._guards.of(vehicle), vehicle.loads_along(errand)
         for found in self._candidates(vehicle, stops, loads, now, ANYWHERE if worst is None else worst):
-            spare = guard.spare_after(vehicle, found, bool(errand and not errand.job)) if guard else 0.0
+            spare = guard.spare_after(vehicle, found, bool(errand and errand.is_a_charge)) if guard else 0.0
             if spare >= 0:
                 return found
             if thriftiest is None or spare > most_spare + NOTABLE_SPARE:
@@ -63,7 +63,7 @@ class Pathfinder:
 
     def is_a_waste(self, vehicle: RoutedVehicle, found: Candidate) -> bool:
         """Whether the battery cannot afford that route, and is better off with the one that is booked."""
-        guard, is_a_charge = self._guards.of(vehicle), bool(vehicle.errand and not vehicle.errand.job)
+        guard, is_a_charge = self._guards.of(vehicle), bool(vehicle.errand and vehicle.errand.is_a_charge)
         if guard is None or (spare := guard.spare_after(vehicle, found, is_a_charge)) >= 0:
             return False
         return spare < _spare_as_booked(guard, vehicle) - NOTABLE_SPARE
@@ -179,5 +179,5 @@ class Pathfinder:
 
 
 def _spare_as_booked(guard: EnergyGuard, vehicle: RoutedVehicle) -> float:
-    is_a_charge = bool(vehicle.errand and not vehicle.errand.job)
+    is_a_charge = bool(vehicle.errand and vehicle.errand.is_a_charge)
     return guard.spare_after_its_route(vehicle, [action.step for action in vehicle.actions], is_a_charge)

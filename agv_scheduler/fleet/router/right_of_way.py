@@ -63,4 +63,4 @@ class RightOfWay:
 def _may_change(vehicle: RoutedVehicle) -> bool:
     """A vehicle on its way to a charger keeps its turn."""
     is_bound = vehicle.committed or vehicle.stopped or vehicle.stays_until or vehicle.view.gap or vehicle.paused
-    return not (is_bound or vehicle.is_all_released or (vehicle.errand and not vehicle.errand.job))
+    return not (is_bound or vehicle.is_all_released or (vehicle.errand and vehicle.errand.is_a_charge))

@@ -40,7 +40,7 @@ class StandIns:
 
     def _book(self, vehicle: RoutedVehicle, transport: Transport, now: float) -> None:
         """Only if it can set out at once, with nobody having to make way."""
-        errand = _errand_for(transport)
+        errand = Errand.of(transport)
         offer = self._offers.of(vehicle, errand)
         if isinstance(offer, Wait) or first_objection(TO_SET_OUT, self._scene, offer):
             return
@@ -73,12 +73,8 @@ class StandIns:
         own, guard = scene.agenda.next_for(vehicle, scene.state), scene.guards.of(vehicle)
         if own and end + ways.driving_time(target, [self._point_of.get(own.origin, start)]) > own.pickup:
             return math.inf
-        is_short = guard and (guard.is_low(vehicle) or not guard.allows(vehicle, _errand_for(transport)))
+        is_short = guard and (guard.is_low(vehicle) or not guard.allows(vehicle, Errand.of(transport)))
         return math.inf if is_short or end == math.inf else arrival
-
-
-def _errand_for(transport: Transport) -> Errand:
-    return Errand(transport.target, transport.job, transport.index, transport.origin)
 
 
 def _is_spare(vehicle: RoutedVehicle) -> bool:

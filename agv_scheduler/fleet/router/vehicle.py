@@ -143,7 +143,7 @@ class RoutedVehicle:
 
     def loads_along(self, errand: Errand | None) -> list[bool]:
         """Whether it is loaded on the way to each stop of the errand, and after the last."""
-        if errand is None or not errand.job:
+        if errand is None or errand.is_a_charge:
             return [self.is_loaded] * (2 if errand else 1)
         if errand.action:
             return [self.is_loaded, errand.action != "drop"]
@@ -228,10 +228,10 @@ class RoutedVehicle:
         if errand and errand.action:
             kinds = [errand.action]
         elif errand:
-            kinds = ["charge"] if not errand.job else ["drop"] if self.view.report.load else ["pick", "drop"]
+            kinds = ["charge"] if errand.is_a_charge else ["drop"] if self.view.report.load else ["pick", "drop"]
         if errand:
             self.wait, self.wants_charger, self.must_charge = None, "", False
-        self.charged = not errand.job if errand else self.charged
+        self.charged = errand.is_a_charge if errand else self.charged
         details = (errand.job, errand.level, errand.pieces, errand.duration) if errand else ("", 0.0, 0.0, 0.0)
         stops = zip(kinds, steps, strict=True)
         self.actions = [Action(self._new_action_id(), kind, step, False, *details) for kind, step in stops]
