@@ -10,12 +10,29 @@ from agv_scheduler.cli import options
 @click.command()
 @click.argument("shop", type=options.FILE)
 @click.argument("vehicle")
-@click.option("--plant", type=click.Choice(["ros", "vda5050"]), default="ros", show_default=True, help="As for `up`.")
-@click.option("--listen", type=options.Finite(1), default=10.0, metavar="S", show_default=True, help="For so long.")
-@click.option("--from", "start", default="", metavar="NODE", help="Where it stands.  [default: its start]")
-@click.option("--to", "end", default="", metavar="NODE", help="The lane's other end.  [default: the nearest]")
-@click.option("--max-speed", type=options.Finite(0.01), default=0.3, show_default=True, help="Of the drive, in m/s.")
-@click.option("--use-sim-time", is_flag=True, help="The robot is in a simulator of yours, which publishes /clock.")
+@click.option(
+    "--plant",
+    type=click.Choice(["ros", "vda5050"]),
+    default="ros",
+    show_default=True,
+    help="The vehicle's interface, unless the shop gives it one.",
+)
+@click.option(
+    "--listen",
+    type=options.Finite(1),
+    default=10.0,
+    metavar="S",
+    show_default=True,
+    help="Seconds to listen, from when the vehicle is first heard.",
+)
+@click.option(
+    "--from", "start", default="", metavar="NODE", help="The node on which the vehicle stands.  [default: its start]"
+)
+@click.option("--to", "end", default="", metavar="NODE", help="The node to drive to.  [default: the nearest neighbour]")
+@click.option(
+    "--max-speed", type=options.Finite(0.01), default=0.3, show_default=True, help="The top speed of the drive, in m/s."
+)
+@click.option("--use-sim-time", is_flag=True, help="Follow /clock, for a robot in a simulator of your own.")
 def commission(
     shop: Path, vehicle: str, plant: str, listen: float, start: str, end: str, max_speed: float, use_sim_time: bool
 ) -> None:

@@ -35,12 +35,19 @@ def _moment(context: click.Context, parameter: click.Parameter, given: str | Non
         return given
 
 
-solver = click.option("--solver", type=click.Choice(SOLVERS), default="auto", show_default=True, help="The method.")
-seed = click.option("--seed", type=click.IntRange(-(2**62), 2**62), metavar="N", default=0, help="Seed of all chance.")
-events = click.option("--events", type=FILE, help="An events file to play.")
-trace = click.option("--trace", type=FILE, help="Write the simulated plant's ground truth here.")
+solver = click.option(
+    "--solver", type=click.Choice(SOLVERS), default="auto", show_default=True, help="The planning method."
+)
+seed = click.option(
+    "--seed", type=click.IntRange(-(2**62), 2**62), metavar="N", default=0, help="The seed of all random choices."
+)
+events = click.option("--events", type=FILE, help="Play this file of timed events, such as breakdowns and rush orders.")
+trace = click.option("--trace", type=FILE, help="Write a log of what really happened in the simulated plant.")
 noise = click.option(
-    "--noise", type=Finite(0), default=0.0, help="Drives and operations take up to this fraction longer, at random."
+    "--noise",
+    type=Finite(0),
+    default=0.0,
+    help="Each drive and operation takes up to this fraction longer, at random. The controller is not told.",
 )
 sensors = click.option(
     "--sensors", default="", metavar="noisy|KEY=VALUE,...", help="Give the simulated vehicles imperfect sensors."
@@ -49,18 +56,39 @@ until = click.option(
     "--until",
     callback=_moment,
     metavar="SECONDS|DATE",
-    help="End at this time of the run, or at this date, and say what is still open.",
+    help="End at this time of the run, or at this date, and say what is still open. The exit status is then 0.",
 )
 orders = click.option("--orders", type=FILE, help="A CSV or xlsx sheet of orders, on top of the shop's jobs.")
 calls = click.option("--calls", type=FILE, help="A CSV or xlsx sheet of material calls to play.")
-weights = click.option("--weights", default="", metavar="time=A,energy=B,cost=C", help="In place of the shop's.")
-report = click.option("--report", type=FILE, help="Write an HTML report of the run here.")
-dashboard = click.option("--dashboard", metavar="[HOST:]PORT|off", help="Where to serve it.  [default: a free port]")
-level = click.option("--level", default="", help="The level or layout of a foreign map.  [default: the largest]")
-graph = click.option("--graph", default="", help="Its graph, or vehicle types as A,B.  [default: the largest]")
-iterations = click.option(
-    "--iterations", type=click.IntRange(0), metavar="N", help="Stop after N moves; a seed then repeats."
+weights = click.option(
+    "--weights",
+    default="",
+    metavar="time=A,energy=B,cost=C",
+    help="How much time, energy and cost count, in place of the shop's weights.",
 )
+report = click.option("--report", type=FILE, help="Write an HTML report of the run here.")
+dashboard = click.option(
+    "--dashboard",
+    metavar="[HOST:]PORT|off",
+    help="Where to serve the dashboard.  [default: port 8750 of this computer, or else a free one]",
+)
+level = click.option("--level", default="", help="The level or layout of a foreign map.  [default: the largest]")
+graph = click.option(
+    "--graph", default="", help="The graph of a foreign map, or its vehicle types as A,B.  [default: the largest]"
+)
+iterations = click.option(
+    "--iterations",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Stop after N moves of the search. Without a time limit, the same seed then gives the same plan.",
+)
+
+
+def of_a_run(command: Command) -> Command:
+    """The options that `simulate` and `up` share."""
+    for option in reversed((events, orders, calls, weights, noise, sensors, until, trace, report, solver, seed)):
+        command = option(command)
+    return command
 
 
 def time_limit(default: float, what: str = "the search") -> Callable[[Command], Command]:
@@ -81,5 +109,5 @@ settings = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     callback=_pairs,
-    help="A parameter or switch of the method.",
+    help="Change a setting of the solver. It may be repeated.",
 )

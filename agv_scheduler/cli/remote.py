@@ -57,7 +57,7 @@ def send(event: str, fields: tuple[str, ...], namespace: str, timeout: float, ma
 
 
 @click.command()
-@click.option("--json", "as_json", is_flag=True, help="Print everything, for a script.")
+@click.option("--json", "as_json", is_flag=True, help="Print the whole status as JSON, for a script.")
 @namespace
 @timeout
 def status(as_json: bool, namespace: str, timeout: float) -> None:

@@ -20,17 +20,7 @@ SPEED = options.Finite(0.001)
 
 @click.command()
 @click.argument("shop", type=options.FILE)
-@options.events
-@options.orders
-@options.calls
-@options.weights
-@options.noise
-@options.sensors
-@options.until
-@options.trace
-@options.report
-@options.solver
-@options.seed
+@options.of_a_run
 def simulate(
     shop: Path,
     events: Path | None,
@@ -82,24 +72,22 @@ def simulate(
 
 @click.command()
 @click.argument("shop", type=options.FILE)
-@click.option("--plant", type=click.Choice(PLANTS), default="sim", show_default=True, help="What the vehicles are.")
-@click.option("--simulate-machines", is_flag=True, help="Beside real vehicles, as while commissioning them.")
+@click.option(
+    "--plant",
+    type=click.Choice(PLANTS),
+    default="sim",
+    show_default=True,
+    help="What to drive: a simulator, or real vehicles.",
+)
+@click.option("--simulate-machines", is_flag=True, help="Simulate the machines, although the vehicles are real.")
 @click.option("--use-sim-time", is_flag=True, help="Follow /clock, for robots in a simulator of your own.")
-@click.option("--speed", type=SPEED, default=1.0, help="Simulated seconds per wall second.")
+@click.option(
+    "--speed", type=SPEED, default=1.0, help="Simulated seconds per wall second. A busy computer runs slower."
+)
 @click.option("--until-done", is_flag=True, help="End when all jobs are done, rather than wait for more.")
 @click.option("--state", type=options.FILE, metavar="DIR", help="Keep the journal here, and resume from it.")
 @options.dashboard
-@options.events
-@options.orders
-@options.calls
-@options.weights
-@options.noise
-@options.sensors
-@options.until
-@options.trace
-@options.report
-@options.solver
-@options.seed
+@options.of_a_run
 def up(until_done: bool, until: Moment | None, report: Path | None, **given: Any) -> None:
     """Run the ROS 2 nodes, each in its own process, until Ctrl-C."""
     from agv_scheduler.cli.live import run_live
@@ -118,7 +106,14 @@ def up(until_done: bool, until: Moment | None, report: Path | None, **given: Any
 
 
 @click.command()
-@click.option("--out", type=options.FILE, default="agv-demo", show_default=True, help="Folder for the report.")
+@click.option(
+    "--out",
+    type=options.FILE,
+    default="agv-demo",
+    metavar="DIR",
+    show_default=True,
+    help="The folder for the report and the trace.",
+)
 @click.option("--speed", type=SPEED, default=DEMO_SPEED, show_default=True, help="Simulated seconds per wall second.")
 @click.option("--trace", type=options.FILE, help="Write the trace here, not beside the report.")
 @options.dashboard

@@ -33,7 +33,7 @@ def convert(file: Path, out: Path | None, level: str, graph: str) -> None:
 @options.level
 @options.graph
 def init(file: Path | None, out: Path, level: str, graph: str) -> None:
-    """Write a commented first shop, and beside it the map in our format: yours, or else a small one."""
+    """Write a starter shop with comments, and a native map beside it. Without MAP, a small example is used."""
     from agv_scheduler.cli.files import load_map, printable, require_writable, write_or_print
     from agv_scheduler.cli.starter_shop import shop_text, shortcomings, starter_map, starter_site
     from agv_scheduler.formats.maps.files import map_text
