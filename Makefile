@@ -27,7 +27,7 @@ PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 test/on_loopback $(BIN)/python -m pyt
 COMPILE := $(BIN)/python -m compileall -q agv_scheduler && $(BIN)/python -m agv_scheduler.cli.compile_kernels
 SELECTION := not gazebo and not vda5050 and not nav2 and not machines
 
-.PHONY: demo install install-gazebo install-nav2 test test-ros test-nav2 test-gazebo test-vda5050 test-machines lint clean
+.PHONY: demo install install-gazebo install-nav2 test test-ros test-nav2 test-gazebo test-vda5050 test-machines lint docs clean
 
 demo: install
 	$(BIN)/agv-scheduler demo
@@ -76,6 +76,9 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.test
+	$(BIN)/python docs/reference/generator
 
 clean:
 	rm -rf test/peers/node_modules test/peers/opcua/node_modules .venv .venv-* agv-demo build install log *.egg-info

@@ -1,17 +1,17 @@
 """The walk-through of docs/order-sheets.md, on the bundled export and on those in ../shared."""
 
 import re
-import shlex
 import shutil
 
 import pytest
 import yaml
 from click.testing import CliRunner
+from doc_pages import run_commands
 
 from agv_scheduler.cli.main import commands
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
-from support import PROJECT, SHARED, command, needs_shared
+from support import PROJECT, SHARED, needs_shared
 
 WALK = (PROJECT / "docs" / "order-sheets.md").read_text().partition("\n## Headings")[0]
 EXPORTS = SHARED / "cases" / "files" / "erp_export"
@@ -29,11 +29,7 @@ WORK_CENTRES = {
 def test_the_documented_steps_lead_from_the_export_to_a_report(tmp_path):
     for folder in ("config", "maps"):
         shutil.copytree(PROJECT / folder, tmp_path / folder)
-    steps = re.findall(r"```console\n\$ agv-scheduler (.*?)\n(.*?)```", WALK, re.DOTALL)
-    ends = [command(*shlex.split(arguments), cwd=tmp_path) for arguments, _ in steps]
-    assert [end.returncode for end in ends] == [2, 0, 0]
-    for (_, shown), end in zip(steps, ends, strict=True):
-        assert [line for line in shown.splitlines() if line not in end.stdout + end.stderr] == []
+    assert run_commands(WALK, tmp_path) == [2, 0, 0]
     report = (tmp_path / "shift.html").read_text()
     assert [number for number in range(1001, 1007) if f"PO-27-{number}" not in report] == [1004]
     blocks = re.findall(r"```yaml\n(.*?)```", WALK, re.DOTALL)
