@@ -64,6 +64,7 @@ def solve(
     from agv_scheduler import api
     from agv_scheduler.cli.files import load_offline, require_chart, require_writable
     from agv_scheduler.formats.shop_file import ShopExtras
+    from agv_scheduler.report.labels import labelled
     from agv_scheduler.report.measures import assess_plan
     from agv_scheduler.solvers.warm_up import warm_up_to_solve
 
@@ -91,7 +92,7 @@ def solve(
     if windows and site:
         _draw_windows(site, problem, result.schedule, windows)
     six, bottleneck = assess_plan(problem, result.schedule)
-    click.echo(f"{six}\nbottleneck: {bottleneck}", err=True)
+    click.echo(f"{labelled(six, problem.objective)}\nbottleneck: {bottleneck}", err=True)
     if clock.origin is not None:
         click.echo(f"from {clock.show(0)} to {clock.show(result.schedule.makespan)}", err=True)
     name = "weighted objective" if problem.weights else problem.objective

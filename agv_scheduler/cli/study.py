@@ -53,43 +53,49 @@ def study() -> None:
 @_planning
 def bottleneck(file: Path, objective: Objective | None, **search: Any) -> None:
     """Say whether machines or vehicles hold the shop back."""
+    from agv_scheduler.report.labels import labelled
     from agv_scheduler.report.measures import assess_plan
 
     problem, _ = _load(file, objective)
     with _solving(1, search) as solve:
         six, found = assess_plan(problem, solve(problem).schedule)
-    click.echo(f"{six}\nbottleneck: {found}")
+    click.echo(f"{labelled(six, problem.objective)}\nbottleneck: {found}")
     click.echo(f"travel to processing: {found.ratio:.3g}; vehicles limit the shop above {found.critical_ratio:.3g}")
 
 
 @study.command()
 @_planning
 @click.option("--ratios", callback=_numbers, metavar="A,B,...", help="[default: nine, from 0.1 to 10]")
+@click.option("--penalty", type=options.Finite(0, min_open=True), help="For each change point.  [default: 0.5]")
 @table_option
 @plot_option
 def sweep(
     file: Path,
     objective: Objective | None,
     ratios: list[float] | None,
+    penalty: float | None,
     out: Path | None,
     plot: Path | None,
     **search: Any,
 ) -> None:
     """Scale the travel times, and find the ratio to processing at which the shop changes its nature."""
     from agv_scheduler.report.charts import save_curves
-    from agv_scheduler.report.measures import LABELS
+    from agv_scheduler.report.labels import labels_for
     from agv_scheduler.studies import experiments, statistics
 
     problem, _ = _load(file, objective, out, plot)
-    ratios = ratios or list(experiments.RATIOS)
+    ratios, penalty = ratios or list(experiments.RATIOS), penalty or statistics.PENALTY
+    labels = labels_for(problem.objective)
     statistics.require_libraries()
     with _solving(len(ratios), search) as solve:
         trials = experiments.sweep(problem, ratios, solve)
-    print_table(("ratio", *LABELS.values()), [(*trial.factors, *trial.values()) for trial in trials], out)
-    curves = dict(zip(LABELS.values(), zip(*(trial.values() for trial in trials), strict=True), strict=True))
+    print_table(("ratio", *labels), [(*trial.factors, *trial.values()) for trial in trials], out)
+    curves = dict(zip(labels, zip(*(trial.values() for trial in trials), strict=True), strict=True))
     del curves["chargeNum"]
-    marks = {name: statistics.change_points(ratios, curve) for name, curve in curves.items()}
-    click.echo(f"\nthe shop's own ratio is {experiments.ratio_of(problem):.3g}; change points:")
+    marks = {name: statistics.change_points(ratios, curve, penalty) for name, curve in curves.items()}
+    click.echo(
+        f"\nthe shop's own ratio is {experiments.ratio_of(problem):.3g}; change points at a penalty of {penalty:g}:"
+    )
     for name, points in marks.items():
         click.echo(f"  {name:<8} {', '.join(f'{point:g}' for point in points) or 'none'}")
     if plot:
@@ -106,7 +112,7 @@ def sweep(
 def orthogonal(file: Path, objective: Objective | None, out: Path | None, plot: Path | None, **search: Any) -> None:
     """Vary fleet size, battery and ratio in 25 plans, and rank them by range analysis and ANOVA."""
     from agv_scheduler.report.charts import save_main_effects
-    from agv_scheduler.report.measures import LABELS
+    from agv_scheduler.report.labels import labels_for
     from agv_scheduler.studies import experiments, statistics
 
     problem, _ = _load(file, objective, out, plot)
@@ -117,11 +123,12 @@ def orthogonal(file: Path, objective: Objective | None, out: Path | None, plot: 
     statistics.require_libraries()
     with _solving(len(experiments.L25), search) as solve:
         trials = experiments.orthogonal(problem, levels, solve)
-    print_table((*experiments.FACTORS, *LABELS.values()), [(*trial.factors, *trial.values()) for trial in trials], out)
+    labels = labels_for(problem.objective)
+    print_table((*experiments.FACTORS, *labels), [(*trial.factors, *trial.values()) for trial in trials], out)
     if not all(trial.measures for trial in trials):
         raise NoPlanError("in the rows without figures, no battery lasts a trip; give larger --batteries")
     rows, means = list[Any](), {}
-    for column, name in enumerate(LABELS.values()):
+    for column, name in enumerate(labels):
         found = statistics.effects(experiments.L25, [trial.values()[column] for trial in trials])
         effects = dict(zip(experiments.FACTORS, found, strict=True))
         means[name] = {factor: effect.level_means for factor, effect in effects.items()}
@@ -259,9 +266,12 @@ def _load(
 @contextmanager
 def _solving(plans: int, search: dict[str, Any]) -> Iterator["Solve"]:
     from agv_scheduler import api
+    from agv_scheduler.cli.files import tell_notes
     from agv_scheduler.solvers.result import Result
+    from agv_scheduler.studies.notes import merged
 
     stop = stop_after(search["time_limit"], search["iterations"], SECONDS_PER_PLAN)
+    notes: list[str] = []
     with watched(stop), tqdm(total=plans, unit="plan", leave=False, disable=None) as bar:
 
         def solve(problem: Problem) -> Result:
@@ -270,6 +280,8 @@ def _solving(plans: int, search: dict[str, Any]) -> Iterator["Solve"]:
                 raise click.Abort
             bar.total = max(bar.total or 0, bar.n + 1)
             bar.update()
+            notes.extend(result.notes)
             return result
 
         yield solve
+    tell_notes(merged(notes))

@@ -17,7 +17,7 @@ from agv_scheduler.cli import options
 from agv_scheduler.cli.searching import stop_after
 from agv_scheduler.cli.solve import objective
 from agv_scheduler.cli.tables import print_table
-from agv_scheduler.model.errors import InputError
+from agv_scheduler.model.errors import InputError, require_known
 
 if TYPE_CHECKING:
     from agv_scheduler.formats.comparison import Run, RunLog
@@ -42,6 +42,7 @@ _cancel: Any = None  # In a worker, the event that ends its search early.
 @click.option("--cores", type=click.IntRange(1, 1024), default=1, show_default=True, help="For each run.")
 @click.option("--known", type=options.FILE, help="A CSV file of known values, by instance.")
 @click.option("--known-column", default="value", show_default=True, help="Its column that holds them.")
+@click.option("--against", metavar="SOLVER", help="Test the others against this one only.  [default: all pairs]")
 @click.option("--out", type=options.FILE, required=True, help="A CSV file for the runs. Those in it are kept.")
 @click.option("--plot", type=options.FILE, help="Draw the convergence curves: a .png, .svg or .pdf file.")
 def compare(files: tuple[Path, ...], out: Path, plot: Path | None, known: Path | None, **given: Any) -> None:
@@ -49,6 +50,7 @@ def compare(files: tuple[Path, ...], out: Path, plot: Path | None, known: Path |
     from agv_scheduler.cli.files import require_chart, require_writable, tell_notes
     from agv_scheduler.formats.comparison import RunLog, read_known
     from agv_scheduler.studies.contest import Case, Contestant, prepare
+    from agv_scheduler.studies.notes import merged
     from agv_scheduler.studies.standings import Standings
     from agv_scheduler.studies.statistics import require_libraries
 
@@ -59,6 +61,8 @@ def compare(files: tuple[Path, ...], out: Path, plot: Path | None, known: Path |
     terms = given["objective"], stop.seconds, stop.iterations, given["cores"]
     cases = [Case(name, path, *terms) for name, path in _named(files).items()]
     labels = list(dict.fromkeys(label.strip() for label in given["solvers"].split(",")))
+    if given["against"] is not None:
+        require_known("solver", given["against"], labels, ("--against",))
     contestants, values = list(map(Contestant.named, labels)), read_known(known, given["known_column"]) if known else {}
     log, terms_of = RunLog(out), {case.name: case.terms() for case in cases}
     for run in log.runs:
@@ -78,10 +82,12 @@ def compare(files: tuple[Path, ...], out: Path, plot: Path | None, known: Path |
         click.echo(f"{done} of {len(entries)} runs are in {out}. Give the same command to go on.", err=True)
         raise click.Abort from None
     runs = [run for run in log.runs if run[:3] in entries]
-    tell_notes(dict.fromkeys(f"{run.solver}: {run.notes}" for run in runs if run.notes and not run.seed))
+    for label in labels:
+        said = (run.notes for run in runs if run.solver == label and run.notes)
+        tell_notes(f"{label}: {note}" for note in merged(said))
     standings = Standings(runs, list(terms_of), labels, values)
     _tell_values(standings, cases, values)
-    _tell_duels(standings)
+    _tell_duels(standings, given["against"])
     if plot:
         from agv_scheduler.report.convergence import save_convergence
 
@@ -156,8 +162,8 @@ def _mean(values: Any) -> float:
     return statistics.fmean(finite) if finite else math.nan
 
 
-def _tell_duels(standings: "Standings") -> None:
-    if duels := standings.duels():
+def _tell_duels(standings: "Standings", against: str | None) -> None:
+    if duels := standings.duels(against):
         click.echo()
         rows = [(*duel, "*" * (duel.p < LEVEL)) for duel in duels]
         print_table(("solver", "against", "wins", "ties", "losses", "p", f"p<{LEVEL}"), rows, None)

@@ -34,7 +34,7 @@ class Budget:
     def __init__(self, stop: Stop, give_way: Callable[[], None] = lambda: None) -> None:
         self.stop, self.give_way = stop, give_way
         self._started = time.perf_counter()
-        self._ended = False
+        self._ended = self._lifted = False
 
     @property
     def elapsed(self) -> float:
@@ -43,11 +43,17 @@ class Budget:
     def end(self) -> None:
         self._ended = True
 
+    def lift(self) -> None:
+        """For a search of a fixed length: from now on, only `end` and the stop's `cancel` cut it short."""
+        self._lifted = True
+
     def spent(self, iterations: int) -> float:
         """The share that is used up, from 0 to 1, for a worker that has made so many moves."""
         self.give_way()
         stop = self.stop
         if self._ended or (stop.cancel and stop.cancel.is_set()):
             return 1.0
+        if self._lifted:
+            return 0.0
         pairs = ((self.elapsed, stop.seconds), (iterations, stop.iterations))
         return max(used / limit if used < limit else 1.0 for used, limit in pairs if limit is not None)

@@ -8,6 +8,7 @@ from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.solvers.budget import Budget
 from agv_scheduler.solvers.core.arrays import Plan
 from agv_scheduler.solvers.core.encoding import Encoding
+from agv_scheduler.solvers.result import Runs
 
 Progress = Callable[[float, float], None]  # share of the budget spent, best objective so far
 
@@ -51,3 +52,4 @@ class Answer:
     notes: tuple[str, ...] = ()
     runners_up: tuple[Plan, ...] = ()
     routed: Schedule | None = None
+    runs: Runs | None = None

@@ -9,10 +9,20 @@ Status = Literal["optimal", "feasible", "infeasible"]
 
 
 @dataclass(frozen=True)
+class Runs:
+    """Of a genetic algorithm. A whole run has so many `generations`; the longest that was cut short `reached` fewer."""
+
+    finished: int
+    cut_short: int
+    generations: int
+    reached: int
+
+
+@dataclass(frozen=True)
 class Result:
     """`infeasible` means that no feasible plan was found, and the schedule is the nearest miss.
 
-    `notes` says what the method left out. `runtime` is in wall seconds.
+    `notes` says what the method did and left out. `runtime` is in wall seconds. Only a genetic algorithm has `runs`.
     """
 
     schedule: Schedule
@@ -23,6 +33,7 @@ class Result:
     iterations: int
     notes: tuple[str, ...] = ()
     runners_up: tuple[Schedule, ...] = field(default=(), repr=False)  # internal: for the live planner
+    runs: Runs | None = None
 
     @property
     def gap(self) -> float:

@@ -9,6 +9,7 @@ from agv_scheduler.model.errors import InputError, require_known
 
 SWITCHES = {"on": True, "true": True, "off": False, "false": False}
 RANGES = {"population": (4, 10_000), "archive_size": (1, 1000), "runs": (0, 10**9)}
+AS_IN_THE_PAPER = -1  # what `runs=paper` is stored as, since compiled code takes only numbers
 
 
 def settings_of(method: ModuleType, given: Mapping[str, object] | None) -> Any:
@@ -27,12 +28,14 @@ def _value(key: str, text: str, default: object) -> object:
     if isinstance(default, bool):
         require_known("value", text.lower(), SWITCHES, ("settings", key))
         return SWITCHES[text.lower()]
+    if key == "runs" and text.lower() == "paper":
+        return AS_IN_THE_PAPER
     kind, (least, most) = (float, (0, 1)) if isinstance(default, float) else (int, RANGES.get(key, (1, 10**9)))
     try:
         number = kind(text)
     except ValueError:
         number = math.nan
     if not least <= number <= most:
-        wanted = "a number" if kind is float else "a whole number"
+        wanted = "a number" if kind is float else "'paper' or a whole number" if key == "runs" else "a whole number"
         raise InputError(f"expected {wanted} from {least} to {most:,}, found {text!r:.40}", ("settings", key))
     return number

@@ -95,14 +95,13 @@ def _solve_plainly(problem: Problem, method: ModuleType, terms: Terms, settings:
         schedule, objective = answer.routed, round(problem.value_of(answer.routed), 9)
     schedule = with_transports(problem, schedule) if instant else schedule
     others = () if instant else tuple(encoding.decode(plan)[0] for plan in answer.runners_up[:runners_up])
-    return Result(
-        schedule, _status(totals), objective, answer.lower_bound, 0.0, answer.iterations, answer.notes, others
-    )
+    figures = objective, answer.lower_bound, 0.0, answer.iterations
+    return Result(schedule, _status(totals), *figures, answer.notes, others, answer.runs)
 
 
 def _solve_plant(problem: Problem, solver: str, terms: Terms, settings: object, runners_up: int) -> Result:
     _require_a_vehicle(problem)
-    encoding, method = PlantEncoding(problem), load_method(solver)
+    encoding, method, runs = PlantEncoding(problem), load_method(solver), None
     if solver in ("auto", "djaya"):
         found = search(encoding, terms)
     elif solver == "dispatch":
@@ -114,10 +113,12 @@ def _solve_plant(problem: Problem, solver: str, terms: Terms, settings: object, 
         lacks = ", ".join(problem.plant_features)
         note = f"{solver} cannot express {lacks}, so its order was repaired by the shared timing rules"
         found = Found([plans.following(encoding, draft.schedule)], draft.iterations, notes=(*draft.notes, note))
+        runs = draft.runs
     schedule, *others = (plans.schedule_of(encoding, each.plan) for each in found.plans[: 1 + runners_up])
     sums = found.plans[0].sums
     objective = round(sums.span + sums.penalty, 9)
-    return Result(schedule, _status(sums), objective, found.lower_bound, 0.0, found.iterations, found.notes, (*others,))
+    figures = objective, found.lower_bound, 0.0, found.iterations
+    return Result(schedule, _status(sums), *figures, found.notes, (*others,), runs)
 
 
 def _status(totals: Totals | Sums) -> Status:

@@ -52,9 +52,15 @@ class Standings:
             if is_feasible[:, n].any()
         }
 
-    def duels(self) -> list[Duel]:
-        """Files are paired by their mean gaps. With few files, single runs are, and that holds for those files only."""
+    def duels(self, against: str | None = None) -> list[Duel]:
+        """Files are paired by their mean gaps. With few files, single runs are, and that holds for those files only.
+
+        Without one solver to test the others `against`, each pair is tested.
+        """
         gaps, pairs = np.minimum(self.gaps, FAILED), list(combinations(range(len(self.solvers)), 2))
+        if against is not None:
+            rival = self.solvers.index(against)
+            pairs = [(one, rival) for one in range(len(self.solvers)) if one != rival]
         samples = gaps.mean(axis=2, keepdims=True) if self.pairs_files else gaps
         leads = [(samples[:, other] - samples[:, one]).ravel().round(9) for one, other in pairs]
         return [

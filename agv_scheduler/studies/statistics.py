@@ -57,13 +57,13 @@ def holm(chances: Sequence[float]) -> list[float]:
     return [min(1.0, each) for each in corrected.tolist()]
 
 
-def change_points(values: Sequence[float], curve: Sequence[float]) -> list[float]:
-    """By PELT: the first value of each new stretch of the curve."""
+def change_points(values: Sequence[float], curve: Sequence[float], penalty: float = PENALTY) -> list[float]:
+    """By PELT: the first value of each new stretch of the curve. A higher `penalty` finds fewer."""
     signal = np.array(curve, float)
     if len(signal) < 4 or not signal.std() > 1e-9:
         return []
     search = _library("ruptures").Pelt(model="l2", min_size=2, jump=1).fit((signal - signal.mean()) / signal.std())
-    return [values[start] for start in search.predict(pen=PENALTY * math.log(len(signal)))[:-1]]
+    return [values[start] for start in search.predict(pen=penalty * math.log(len(signal)))[:-1]]
 
 
 def effects(design: ArrayLike, responses: ArrayLike) -> list[Effect]:

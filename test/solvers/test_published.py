@@ -29,7 +29,7 @@ from support import PROJECT, SHARED, Outcome, checker, command, needs_shared, sm
 METHODS = ("iga", "ivndga", "insga2", "hga")
 SWITCHES = [
     (name, key) for name in METHODS for key, value in load_method(name).Settings()._asdict().items() if value is True
-]
+] + [("iga", "sampled_rules"), *(("ivndga", key) for key in ("accept_ties", "narrow_swap", "narrow_insert"))]
 THRIFTY = {"M1": {"node": "m1", "power": 9000, "cost": 10}, "M2": {"node": "m2", "power": 1000, "cost": 90}}
 
 
@@ -126,7 +126,7 @@ def test_hga_ends_with_routes_on_which_no_two_vehicles_come_close(plant, tmp_pat
     problem, site = load_problem(path)
     result = agv.solve(problem, agv.Stop(iterations=1_000_000), solver="hga")
     routed = route_plan(site, problem, result.schedule)
-    assert not result.notes
+    assert not any("could route no plan" in note for note in result.notes)
     assert agv.validate(problem, result.schedule) == []
     assert routed.schedule.makespan == pytest.approx(result.schedule.makespan)
     assert plant != "laboratory" or 84 < result.objective <= 136

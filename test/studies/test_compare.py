@@ -58,6 +58,19 @@ def test_a_comparison_reports_what_solve_finds_and_is_extended_without_repeats(t
     assert (refused.returncode, len(rows_of(out))) == (2, 24) and "on other terms" in refused.stderr
 
 
+def test_each_run_says_how_far_it_came_and_one_solver_can_be_the_only_rival(tmp_path):
+    solvers = "--solvers", "dispatch,hga:runs=paper:generations=2,hga"
+    options = "study", "compare", instance(tmp_path / "a.json"), *solvers, "--iterations", 0, "--seeds", 2
+    done = command(*options, "--against", "hga", "--out", tmp_path / "runs.csv")
+    notes = {row["solver"]: row["notes"] for row in rows_of(tmp_path / "runs.csv")}
+    assert notes["hga:runs=paper:generations=2"].startswith("whole runs of 2 generations: 20 ")
+    assert "runs cut short: 1, the longest after 0 of 100 generations" in notes["hga"] in done.stderr
+    duels = done.stdout.split("\n\n")[-1].splitlines()[1:-1]
+    assert [line.split()[:2] for line in duels] == [["dispatch", "hga"], ["hga:runs=paper:generations=2", "hga"]]
+    refused = command(*options, "--against", "iga", "--out", tmp_path / "runs.csv")
+    assert (refused.returncode, "--against: unknown solver 'iga'" in refused.stderr) == (2, True)
+
+
 def test_ctrl_c_keeps_the_finished_runs_of_material_calls_and_the_rest_follow(tmp_path):
     calls, out = tmp_path / "calls.csv", tmp_path / "runs.csv"
     lines = [f"{n},{x},{y},{c.time},{c.stock},{c.deadline}" for n, ((x, y), c) in enumerate(random_calls(1, 12))]

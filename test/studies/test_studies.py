@@ -8,6 +8,7 @@ import pytest
 from agv_scheduler.model.schedule import Charge, Operation, Schedule, Transport
 from agv_scheduler.report.measures import assess
 from agv_scheduler.studies import experiments, statistics
+from agv_scheduler.studies.notes import merged
 from agv_scheduler.studies.random_instances import random_instance
 from support import PROJECT, command, small_plant
 
@@ -68,16 +69,18 @@ def test_the_bottleneck_is_named(vehicles, verdict, tmp_path):
 
 def test_the_sweep_finds_where_travel_takes_over(tmp_path):
     output = study("sweep", instance(tmp_path), "--out", tmp_path / "t.csv", "--plot", tmp_path / "p.png")
-    times = [float(row["ET"]) for row in table(tmp_path / "t.csv")]
+    times = [float(row["makespan"]) for row in table(tmp_path / "t.csv")]
     assert len(times) == 9
     assert times[-1] > 5 * times[0]
-    assert "ET       5" in output
+    assert "makespan 5" in output
     assert (tmp_path / "p.png").stat().st_size > 10_000
 
 
 def test_the_orthogonal_study_ranks_the_factors(tmp_path):
     files = "--out", tmp_path / "t.csv", "--plot", tmp_path / "p.png"
-    output = study("orthogonal", instance(tmp_path, battery=True), "--solver", "iga", *files)
+    output = study(
+        "orthogonal", instance(tmp_path, battery=True), "--solver", "iga", "--objective", "exit-time", *files
+    )
     assert len(table(tmp_path / "t.csv")) == 25
     assert [line.split()[1] for line in output.splitlines() if line.split()[:1] == ["ET"]][-1] == "battery"
     refusal = command("study", "orthogonal", instance(tmp_path))
@@ -126,3 +129,23 @@ def test_sizing_refuses_more_vehicles_than_can_park(tmp_path):
 
 def test_an_interval_is_that_of_students_t():
     assert statistics.mean_and_margin([9, 10, 11]) == pytest.approx((10, 4.303 / 3**0.5), rel=1e-3)
+
+
+def test_a_higher_penalty_finds_fewer_change_points(tmp_path):
+    steps = [0, 0, 0, 4, 4, 4, 9, 9, 9]
+    assert [statistics.change_points(range(9), steps, penalty) for penalty in (0.1, 2, 9)] == [[3, 6], [6], []]
+    output = study("sweep", instance(tmp_path), "--solver", "dispatch", "--penalty", 9)
+    assert "change points at a penalty of 9:\n  makespan none" in output
+
+
+@pytest.mark.parametrize("asked", [("solve",), ("study", "bottleneck")])
+def test_a_makespan_is_not_called_an_exit_time_and_runs_are_reported(asked, tmp_path):
+    done = command(*asked, instance(tmp_path), "--solver", "iga", "--iterations", 0)
+    (measures,) = [line for line in (done.stdout + done.stderr).splitlines() if "chargeNum" in line]
+    assert measures.startswith("makespan ")
+    assert "note: runs cut short: 2, the longest after 0 of 200 generations" in done.stderr
+
+
+def test_notes_that_differ_only_in_their_counts_are_told_once():
+    said = ["cut: 2, after 31 of 200", "M1 is at 0.5", "cut: 2, after 7 of 200", "M2 is at 0.5", "M1 is at 0.5"]
+    assert merged(said) == ["cut: 2, after 7-31 of 200", "M1 is at 0.5", "M2 is at 0.5"]

@@ -1,5 +1,7 @@
 """The variable neighbourhood descent of Jia et al., on a critical path through machines and vehicles."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agv_scheduler.compiled import inline_kernel, kernel
@@ -11,6 +13,15 @@ from agv_scheduler.solvers.genetic.decoder import MACHINE, SEQUENCE, Decoder, Ru
 SWAP_WITH_ANY, INSERT, OTHER_MACHINE, OTHER_MACHINE_BEFORE, SWAP_CRITICAL = range(5)
 NEIGHBOURHOODS = 5
 NO_TASK = -1
+
+
+class Moves(NamedTuple):
+    """The paper's descent has only the first. A narrow move stays between an operation's neighbours in its job."""
+
+    on_critical_path: bool
+    accept_ties: bool
+    narrow_swap: bool
+    narrow_insert: bool
 
 
 @kernel
@@ -39,12 +50,14 @@ def critical_stages(decoder: Decoder) -> Array:
 def change_machine(decoder: Decoder, genes: Array, stage: int) -> None:
     count = decoder.stages[stage].choices
     if count > 1:
-        genes[MACHINE, stage] = (genes[MACHINE, stage] + 1 + below(decoder.rng, count - 1)) % count
+        genes[MACHINE, stage] = op.another(genes[MACHINE, stage], count, decoder.rng)
 
 
 @inline_kernel
-def _free_place(decoder: Decoder, positions: Array, stage: int) -> int:
-    """A place in the sequence between the job's stages before and after this one."""
+def other_place(decoder: Decoder, positions: Array, stage: int, narrow: bool) -> int:
+    """Anywhere else in the sequence, or only between the job's stages before and after this one."""
+    if not narrow:
+        return op.another(positions[stage], len(positions), decoder.rng)
     stages, first, end = decoder.stages, 0, len(positions)
     if stage and stages[stage - 1].job == stages[stage].job:
         first = positions[stage - 1] + 1
@@ -54,28 +67,29 @@ def _free_place(decoder: Decoder, positions: Array, stage: int) -> int:
 
 
 @kernel
-def descend(decoder: Decoder, genes: Array, rules: Rules, on_critical_path: bool, passes: int) -> float:
-    """One random move from each neighbourhood in turn, until so many passes in a row gain nothing. Ties are kept."""
+def descend(decoder: Decoder, genes: Array, rules: Rules, moves: Moves, passes: int) -> float:
+    """One random move from each neighbourhood in turn, until so many passes in a row gain nothing."""
     rng, size, trial = decoder.rng, genes.shape[1], genes.copy()
     score, attempt, moved = evaluate(decoder, genes, rules), 0, True
     path, positions = np.arange(size), np.zeros(size, np.int32)
     while attempt < NEIGHBOURHOODS * passes:
         if moved:
-            path = critical_stages(decoder) if on_critical_path else path
+            path = critical_stages(decoder) if moves.on_critical_path else path
             positions = decoder.stages["position"].copy()
         op.copy_genes(genes, trial)
-        kind, stage = attempt % NEIGHBOURHOODS, path[below(rng, len(path))]
+        one, other = op.two_places(len(path), rng)
+        kind, stage = attempt % NEIGHBOURHOODS, path[one]
         if kind == SWAP_WITH_ANY:
-            op.swap(trial[SEQUENCE], positions[stage], _free_place(decoder, positions, stage))
+            op.swap(trial[SEQUENCE], positions[stage], other_place(decoder, positions, stage, moves.narrow_swap))
         elif kind == INSERT:
-            op.move(trial[SEQUENCE], positions[stage], _free_place(decoder, positions, stage))
+            op.move(trial[SEQUENCE], positions[stage], other_place(decoder, positions, stage, moves.narrow_insert))
         elif kind == SWAP_CRITICAL:
-            op.swap(trial[SEQUENCE], positions[stage], positions[path[below(rng, len(path))]])
+            op.swap(trial[SEQUENCE], positions[stage], positions[path[other]])
         else:
             follows = kind == OTHER_MACHINE_BEFORE and stage != decoder.first_stage[decoder.stages[stage].job]
             change_machine(decoder, trial, stage - follows)
         new = evaluate(decoder, trial, rules)
-        attempt, moved = 0 if new < score else attempt + 1, new <= score
+        attempt, moved = 0 if new < score else attempt + 1, new < score or (moves.accept_ties and new == score)
         if moved:
             op.copy_genes(trial, genes)
             score = new

@@ -1,6 +1,7 @@
 """The two stages of Sun et al. (2023): first the order of operations, then the vehicles, with traffic."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,8 +27,10 @@ from agv_scheduler.solvers.genetic.decoder import (
 )
 from agv_scheduler.solvers.genetic.runs import Spent, best_of_runs, plant_warm_start
 from agv_scheduler.solvers.method import Answer, Request
+from agv_scheduler.solvers.settings import AS_IN_THE_PAPER
 from agv_scheduler.solvers.validate import validate
 
+PAPER_RUNS = 20
 FIRST_STAGE_SHARE = 0.3  # of the budget, where there is a second
 ITERATIONS_PER_ROUTE = 500
 TRAFFIC_RESERVE = 0.1  # state of charge kept for waits and detours
@@ -45,12 +48,14 @@ class Settings(NamedTuple):
     elite: bool = True
     routing: bool = True
     runs: int = 0
+    scaled_fitness: bool = True
+    seeded_share: float = 0.5
 
 
 def run(request: Request) -> Answer:
     if not (request.settings.routing and request.encoding.problem.router):
-        return best_of_runs(request, _evolve_order)
-    return _SecondStage(request, best_of_runs(request, _evolve_order, FIRST_STAGE_SHARE)).run()
+        return best_of_runs(request, _evolve_order, paper_runs=PAPER_RUNS)
+    return _SecondStage(request, best_of_runs(request, _evolve_order, FIRST_STAGE_SHARE, paper_runs=PAPER_RUNS)).run()
 
 
 def _evolve_order(request: Request, decoder: Decoder, spent: Spent) -> None:
@@ -77,9 +82,9 @@ def _with_elite(parents: Array, old: Array, children: Array, scores: Array, sett
 
 
 @kernel
-def _roulette(scores: Array, rng: Array) -> Array:
-    """As many parents as scores. A slice of the wheel is as wide as its score is better than the worst."""
-    wheel = np.cumsum(scores.max() - scores + 1e-9)
+def _roulette(scores: Array, scaled: bool, rng: Array) -> Array:
+    """As many parents as scores. A slice of the wheel is 1 / score wide, or if `scaled`, its lead on the worst."""
+    wheel = np.cumsum(scores.max() - scores + 1e-9 if scaled else 1 / (scores + 1e-9))
     return np.array([np.searchsorted(wheel, uniform(rng) * wheel[-1]) for _ in scores])
 
 
@@ -96,7 +101,7 @@ def _score_orders(decoder: Decoder, population: Array, genes: Array, rules: Rule
 @kernel
 def _breed_orders(decoder: Decoder, population: Array, scores: Array, settings: Settings) -> Array:
     """Without repair, a child that breaks a job's order gives way to its parent."""
-    rng, parents = decoder.rng, population[_roulette(scores, decoder.rng)]
+    rng, parents = decoder.rng, population[_roulette(scores, settings.scaled_fitness, decoder.rng)]
     children, places = parents.copy(), np.empty(parents.shape[1], np.int32)
     for number in range(len(children)):
         child = children[number]
@@ -137,7 +142,7 @@ def _repair(decoder: Decoder, order: Array, places: Array) -> bool:
 
 @kernel
 def _breed_vehicles(population: Array, scores: Array, vehicles: int, settings: Settings, rng: Array) -> Array:
-    children = population[_roulette(scores, rng)]
+    children = population[_roulette(scores, settings.scaled_fitness, rng)]
     for number in range(0, len(children) - 1, 2):
         if uniform(rng) < settings.crossover:
             op.uniform_crossover(children[number], children[number + 1], rng)
@@ -160,21 +165,37 @@ class _SecondStage:
         self._iterations = first.iterations // request.workers
         self._scores: dict[bytes, float] = {}
         self._best: tuple[float, Plan, Schedule] | None = None
+        self._generations = 0
+        self._was_cut_short = False
 
     def run(self) -> Answer:
+        with suppress(KeyboardInterrupt):
+            self._evolve()
+        notes = (*self._first.notes, self._note())
+        if self._best is None:
+            return replace(
+                self._first, notes=(*notes, "hga could route no plan within the batteries; this has no traffic")
+            )
+        _, plan, routed = self._best
+        return Answer(plan, self._iterations * self._request.workers, notes=notes, routed=routed, runs=self._first.runs)
+
+    def _evolve(self) -> None:
         settings, decoder = self._request.settings, self._decoder
         population = np.ascontiguousarray(op.random_population(decoder, settings.population)[:, VEHICLE])
-        population[: (len(population) + 1) // 2] = self._genes[VEHICLE]
+        population[: math.ceil(settings.seeded_share * len(population))] = self._genes[VEHICLE]
         scores = self._score_all(population)
-        for _ in range(settings.generations):
+        while self._generations < settings.generations and self._spent() < 1:
             children = _breed_vehicles(population, scores, decoder.vehicles, settings, decoder.rng)
             population, scores = _with_elite(population, scores, children, self._score_all(children), settings)
-            if self._request.budget.spent(self._iterations) >= 1:
-                break
-        if self._best is None:
-            return replace(self._first, notes=("hga could route no plan within the batteries; this has no traffic",))
-        _, plan, routed = self._best
-        return Answer(plan, self._iterations * self._request.workers, routed=routed)
+            self._generations += not self._was_cut_short
+
+    def _note(self) -> str:
+        done, wanted = self._generations, self._request.settings.generations
+        outcome = "finished" if done == wanted else "was cut short" if done else "did not evolve"
+        return f"the second stage {outcome}: {done} of {wanted} generations, plans routed: {len(self._scores)}"
+
+    def _spent(self) -> float:
+        return self._request.budget.spent(self._iterations)
 
     def _score_all(self, population: Array) -> Array:
         """What was not routed, or could not be, counts as the worst."""
@@ -183,8 +204,11 @@ class _SecondStage:
 
     def _score(self, vehicles: Array) -> float:
         request, problem, key = self._request, self._problem, vehicles.tobytes()
-        if key in self._scores or (self._scores and request.budget.spent(self._iterations) >= 1):
-            return self._scores.get(key, math.inf)
+        if key in self._scores:
+            return self._scores[key]
+        if self._scores and self._spent() >= 1:
+            self._was_cut_short = True
+            return math.inf
         self._genes[VEHICLE] = vehicles
         decode(self._decoder, self._genes, Rules(True, FROM_GENES))
         plan = self._decoder.plan.copy()
@@ -197,6 +221,7 @@ class _SecondStage:
             )
             if self._best is None or score < self._best[0]:
                 self._best = score, plan, routed
-            request.progress(request.budget.spent(self._iterations), self._best[0])
+            evolved = FIRST_STAGE_SHARE + (1 - FIRST_STAGE_SHARE) * self._generations / request.settings.generations
+            request.progress(evolved if request.settings.runs == AS_IN_THE_PAPER else self._spent(), self._best[0])
         self._scores[key] = score
         return score

@@ -1,5 +1,6 @@
 """The improved genetic algorithm of Li et al. (2026): a sequence and its vehicles, with threshold charging."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +37,14 @@ class Settings(NamedTuple):
     neighbourhood_search: bool = True
     threshold_charging: bool = True
     runs: int = 0
+    sampled_rules: bool = False
 
 
 def run(request: Request) -> Answer:
-    return best_of_runs(request, _evolve)
+    answer = best_of_runs(request, _evolve)
+    if request.encoding.problem.objective != "makespan":
+        return answer
+    return replace(answer, notes=(*answer.notes, "this minimises the makespan; the paper's objective is exit-time"))
 
 
 def _evolve(request: Request, decoder: Decoder, spent: Spent) -> None:
@@ -47,7 +52,7 @@ def _evolve(request: Request, decoder: Decoder, spent: Spent) -> None:
     population = op.random_population(decoder, settings.population)
     rules = Rules(False, FROM_GENES, True, settings.threshold_charging)
     if settings.mixed_initialisation:
-        _initialise(decoder, population, rules)
+        _initialise(decoder, population, rules, settings.sampled_rules)
     plant_warm_start(request, decoder, population, by_position=True)
     scores = op.evaluate_all(decoder, population, rules)
     for _ in range(settings.generations):
@@ -57,7 +62,7 @@ def _evolve(request: Request, decoder: Decoder, spent: Spent) -> None:
 
 
 @kernel
-def _initialise(decoder: Decoder, population: Array, rules: Rules) -> None:
+def _initialise(decoder: Decoder, population: Array, rules: Rules, sampled: bool) -> None:
     times, even = np.zeros(len(decoder.stages)), np.ones(len(decoder.resources))
     for number, stage in enumerate(decoder.stages):
         if stage.choices:
@@ -66,20 +71,24 @@ def _initialise(decoder: Decoder, population: Array, rules: Rules) -> None:
     for number in range(len(population)):
         genes, share = population[number], number / len(population)
         if share >= RANDOM_SHARE:
-            _order_by(decoder, genes[SEQUENCE], times if share < RANDOM_SHARE + SHORTEST_SHARE else -times)
+            _order_by(decoder, genes[SEQUENCE], times if share < RANDOM_SHARE + SHORTEST_SHARE else -times, sampled)
         rule = (FROM_GENES, NEAREST, LEAST_LOAD)[number % 3]
         if rule:
             evaluate(decoder, genes, Rules(False, rule, True, rules.threshold_charging))
 
 
 @kernel
-def _order_by(decoder: Decoder, sequence: Array, keys: Array) -> None:
-    """Of two jobs drawn at random, the one whose next stage has the lower key goes next."""
+def _order_by(decoder: Decoder, sequence: Array, keys: Array, sampled: bool) -> None:
+    """The job whose next stage has the lowest key goes next: of all jobs, or of two that are `sampled`."""
     stages, upcoming = decoder.stages, decoder.first_stage.copy()
     for position in range(len(sequence)):
-        one = position + below(decoder.rng, len(sequence) - position)
-        other = position + below(decoder.rng, len(sequence) - position)
-        op.swap(sequence, position, one if keys[upcoming[sequence[one]]] <= keys[upcoming[sequence[other]]] else other)
+        left = len(sequence) - position
+        best = position + below(decoder.rng, left)
+        for rival in range(1 if sampled else left):
+            other = position + (below(decoder.rng, left) if sampled else rival)
+            if keys[upcoming[sequence[other]]] < keys[upcoming[sequence[best]]]:
+                best = other
+        op.swap(sequence, position, best)
         upcoming[sequence[position]] = min(upcoming[sequence[position]] + 1, len(stages) - 1)
 
 
@@ -98,7 +107,7 @@ def _generation(
     for number in range(size):
         if uniform(rng) < settings.mutation:
             op.swap_any(children[number, SEQUENCE], rng)
-            early, late = below(rng, parents.shape[2]), below(rng, parents.shape[2])
+            early, late = op.two_places(parents.shape[2], rng)
             op.move(children[number, VEHICLE], max(early, late), min(early, late))
     scores = op.evaluate_all(decoder, children, rules)
     if settings.elite:
@@ -116,7 +125,11 @@ def _generation(
 def _permute_three(decoder: Decoder, genes: Array, score: float, rules: Rules) -> float:
     """Try the five other orders of three positions, each with its vehicle, and keep the best."""
     trial, size = genes.copy(), genes.shape[1]
-    places = below(decoder.rng, size), below(decoder.rng, size), below(decoder.rng, size)
+    first, second = op.two_places(size, decoder.rng)
+    third = below(decoder.rng, size)
+    while size > 2 and third in (first, second):
+        third = below(decoder.rng, size)
+    places = first, second, third
     for turn in range(5):  # Two swaps in turn walk through all orders of three.
         for row in (SEQUENCE, VEHICLE):
             op.swap(trial[row], places[turn % 2], places[turn % 2 + 1])

@@ -17,7 +17,7 @@ from agv_scheduler.solvers.genetic.decoder import (
     Rules,
     evaluate,
 )
-from agv_scheduler.solvers.genetic.descent import change_machine, descend
+from agv_scheduler.solvers.genetic.descent import Moves, change_machine, descend
 from agv_scheduler.solvers.genetic.runs import Spent, best_of_runs, plant_warm_start
 from agv_scheduler.solvers.method import Answer, Request
 
@@ -32,7 +32,7 @@ class Settings(NamedTuple):
     mutation: float = 0.15
     archive_size: int = 20
     diversity_interval: int = 100
-    passes_for_best: int = 100
+    passes_for_best: int = 1
     least_idle_rule: bool = True
     initialisation_rules: bool = True
     archive: bool = True
@@ -40,6 +40,10 @@ class Settings(NamedTuple):
     descent: bool = True
     critical_path: bool = True
     runs: int = 0
+    accept_ties: bool = False
+    narrow_swap: bool = False
+    narrow_insert: bool = False
+    pace_by_budget: bool = False
 
 
 class Archive(NamedTuple):
@@ -50,24 +54,31 @@ class Archive(NamedTuple):
 
 
 def run(request: Request) -> Answer:
-    return best_of_runs(request, _evolve)
+    return best_of_runs(request, _evolve, generations=_generations(request))
+
+
+def _generations(request: Request) -> int:
+    stages = int(request.encoding.blank.tasks["is_transport"].sum())
+    return int(request.settings.generations_per_operation * stages)
 
 
 def _evolve(request: Request, decoder: Decoder, spent: Spent) -> None:
     settings: Settings = request.settings
     rules = Rules(True, EARLIEST_PICKUP if settings.least_idle_rule else LEAST_LOAD)
-    population, begun = op.random_population(decoder, settings.population), min(spent(), 0.999)
+    population = op.random_population(decoder, settings.population)
     if settings.initialisation_rules:
         _initialise(decoder, population, rules)
     plant_warm_start(request, decoder, population)
     scores = op.evaluate_all(decoder, population, rules)
     slots = settings.archive_size
     archive = Archive(np.zeros((slots, *population.shape[1:]), np.int32), np.full(slots, np.inf))
-    generations = settings.generations_per_operation * len(decoder.stages)
+    generations, begun = _generations(request), 1.0
     for generation in range(1, generations + 1):
         if (used := spent()) >= 1:
             break
-        progress = max(generation / generations, (used - begun) / (1 - begun))
+        begun, progress = min(begun, used), generation / generations
+        if settings.pace_by_budget:
+            progress = max(progress, (used - begun) / (1 - begun))
         if settings.archive:
             _remember(archive, population, scores)
         population, scores = _generation(decoder, population, scores, archive, rules, settings, progress)
@@ -134,9 +145,10 @@ def _generation(
         if uniform(rng) < settings.mutation:
             _mutate(decoder, children[number])
     scores = op.evaluate_all(decoder, children, rules)
+    moves = Moves(settings.critical_path, settings.accept_ties, settings.narrow_swap, settings.narrow_insert)
     for rank, number in enumerate(op.ranking(scores)[: max(1, int(progress * size)) if settings.descent else 0]):
         passes = 1 if rank else settings.passes_for_best
-        scores[number] = descend(decoder, children[number], rules, settings.critical_path, passes)
+        scores[number] = descend(decoder, children[number], rules, moves, passes)
     return children, scores
 
 
@@ -149,7 +161,7 @@ def _cross_with_guide(genes: Array, guide: Array, rng: Array) -> None:
         while sequence[found] != guide[SEQUENCE, place]:
             found += 1
         op.swap(sequence, place, found)
-    one, other = below(rng, size), below(rng, size)
+    one, other = op.two_places(size, rng)
     for stage in range(min(one, other), max(one, other) + 1):
         genes[MACHINE, stage] = guide[MACHINE, stage]
 
@@ -163,8 +175,10 @@ def _mutate(decoder: Decoder, genes: Array) -> None:
         op.move_any(genes[SEQUENCE], rng)
     flexible = np.flatnonzero(decoder.stages["choices"] > 1)
     if len(flexible) and uniform(rng) < 0.5:
-        for _ in range(2):
-            change_machine(decoder, genes, flexible[below(rng, len(flexible))])
+        one, other = op.two_places(len(flexible), rng)
+        change_machine(decoder, genes, flexible[one])
+        if other != one:
+            change_machine(decoder, genes, flexible[other])
     else:
         stage = below(rng, genes.shape[1])
         genes[MACHINE, stage] = op.cheapest_choice(decoder, stage, np.ones(len(decoder.resources)))

@@ -22,13 +22,27 @@ def move(row: Array, start: int, target: int) -> None:
 
 
 @hot_kernel
+def another(one: int, count: int, rng: Array) -> int:
+    """Any number under `count` but this one, if there is any."""
+    return int((one + 1 + below(rng, max(1, count - 1))) % count)
+
+
+@hot_kernel
+def two_places(count: int, rng: Array) -> tuple[int, int]:
+    one = below(rng, count)
+    return one, another(one, count, rng)
+
+
+@hot_kernel
 def swap_any(row: Array, rng: Array) -> None:
-    swap(row, below(rng, len(row)), below(rng, len(row)))
+    one, other = two_places(len(row), rng)
+    swap(row, one, other)
 
 
 @hot_kernel
 def move_any(row: Array, rng: Array) -> None:
-    move(row, below(rng, len(row)), below(rng, len(row)))
+    start, target = two_places(len(row), rng)
+    move(row, start, target)
 
 
 @hot_kernel
