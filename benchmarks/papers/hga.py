@@ -1,10 +1,12 @@
 """Sun et al. (2023): their Tables 4 and 5, and their laboratory."""
 
 from pathlib import Path
-from statistics import mean
 
-import agv_scheduler as agv
-from papers import head, row, solved
+import numpy as np
+
+from agv_scheduler.solvers.genetic.hga import PAPER_RUNS
+from papers import head, row
+from papers.contests import Options, ablation, compare, one_run
 
 # The number of each Bilge-Ulusoy case, and the paper's best of 20 runs.
 TABLES = {
@@ -17,24 +19,40 @@ TABLES = {
 520:100 620:181 720:136 820:287 920:173 1020:236 130:122 230:146 330:146 430:114 530:99 630:182 730:137 830:288
 930:174 1030:237 140:124 241:217 340:151 341:221 441:172 541:148 640:184 740:137 741:203 840:293 940:175 1040:240""",
 }
-PARTS = ("vehicle_assignment", "repair", "elite")
+PARTS = ("vehicle_assignment", "repair", "elite", "scaled_fitness")
+ABLATION_SEEDS = 10
 LABORATORY = Path(__file__).parents[2] / "config" / "laboratory.yaml"
+LABORATORY_SEEDS = 3
+LABORATORY_TIMES = {"Without traffic": ("hga:runs=paper:routing=off", 110), "Conflict-free": ("hga:runs=paper", 136)}
 
 
-def report(data: Path) -> None:
-    head("Best of 20 runs", "Paper", "`hga`", "Better, equal, worse", *(f"No {part}" for part in PARTS))
-    for table, listed in TABLES.items():
-        published = {f"EX{name}": float(value) for name, value in (pair.split(":") for pair in listed.split())}
-        problems = [agv.load(data / "instances" / "bilge_ulusoy" / f"{name}.json") for name in published]
-        ours = [solved(problem, "hga", runs=20).objective for problem in problems]
-        signs = [(a > b) - (a < b) for a, b in zip(ours, published.values(), strict=True)]
-        cut = (
-            mean(solved(problem, "hga", runs=20, **{part: False}).objective for problem in problems) for part in PARTS
-        )
-        means = (f"{value:.2f}" for value in cut)
-        counts = ", ".join(str(signs.count(sign)) for sign in (-1, 0, 1))
-        row(f"{table}, mean of {len(ours)}", f"{mean(published.values()):.2f}", f"{mean(ours):.2f}", counts, *means)
-    problem = agv.load(LABORATORY)
-    head("Laboratory, s", "Paper", "`hga`")
-    row("without traffic", 110, solved(problem, "hga", runs=20, routing=False).objective)
-    row("conflict-free", 136, solved(problem, "hga", runs=20).objective)
+def report(data: Path, options: Options) -> None:
+    seeds, out = options.seeds or PAPER_RUNS, options.runs / "hga.csv"
+    head("Mean makespan", "Paper, best of 20", f"Best of {seeds}", "Better, equal, worse", f"Mean of {seeds}")
+    for table in TABLES:
+        files, published = _cases(data, table, options)
+        found = compare(files, [one_run("hga")], seeds, out, published)
+        bests, theirs = found.values[:, 0].min(axis=1), found.references
+        counts = ", ".join(str(np.sum(np.sign(bests - theirs) == sign)) for sign in (-1, 0, 1))
+        means = (f"{each.mean():.2f}" for each in (theirs, bests))
+        row(f"{table}, {len(files)} cases", *means, counts, f"{found.values.mean():.2f}")
+    _laboratory(options)
+    files, published = _cases(data, "Table 4", options)
+    variants = {"`hga`": one_run("hga")} | {f"`{part}=off`": one_run("hga", **{part: "off"}) for part in PARTS}
+    found = compare(files, list(variants.values()), options.seeds or ABLATION_SEEDS, out, published)
+    ablation("Table 4", found, list(variants))
+
+
+def _cases(data: Path, table: str, options: Options) -> tuple[list[Path], dict[str, float]]:
+    pairs = [pair.split(":") for pair in TABLES[table].split()][: options.cases]
+    published = {f"EX{number}": float(value) for number, value in pairs}
+    return [data / "instances" / "bilge_ulusoy" / f"{name}.json" for name in published], published
+
+
+def _laboratory(options: Options) -> None:
+    """Here each seed is the whole protocol: 20 runs of the first stage, and then the second."""
+    seeds, solvers = options.seeds or LABORATORY_SEEDS, [solver for solver, _ in LABORATORY_TIMES.values()]
+    found = compare([LABORATORY], solvers, seeds, options.runs / "hga.csv", {}, "exit-time")
+    head("Laboratory, s", "Paper", f"Best of {seeds}", f"Mean of {seeds}")
+    for (name, (_, published)), own in zip(LABORATORY_TIMES.items(), found.values[0], strict=True):
+        row(name, published, f"{own.min():.1f}", f"{own.mean():.1f}")
