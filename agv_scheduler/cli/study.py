@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 SECONDS_PER_PLAN = 1.0
 SECONDS_PER_FRONT = 5.0
+MADE_UP_COSTS = "no machine has a power or a cost, so all rates are made up; a JSON benchmark can give running_costs"
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
@@ -211,19 +213,26 @@ def front(
     plot: Path | None,
 ) -> None:
     """Find the plans that trade time, energy and cost, and choose one by weights."""
-    from agv_scheduler.cli.files import require_writable
+    from agv_scheduler.cli.files import require_writable, tell_notes
     from agv_scheduler.report.charts import save_front
     from agv_scheduler.solvers.budget import Stop
-    from agv_scheduler.solvers.front import choose, find_front
+    from agv_scheduler.solvers.front import choose, drawn_costs, find_front
     from agv_scheduler.studies import statistics
 
-    (problem, _), fronts = _load(file, objective, out, plot, weights), {}
+    (problem, site), fronts = _load(file, objective, out, plot, weights), {}
     require_writable(schedule, file)
     statistics.require_libraries()
+    if not (site or problem.costs.are_given):
+        problem = replace(problem, costs=drawn_costs(problem.machines))
+        tell_notes([MADE_UP_COSTS])
     for name in [solver, *(other for other in FRONT_MODULES if compare and other != solver)]:
         find_front(problem, Stop(iterations=2000), solver=name)  # Compile, before the clock starts.
+        notes: list[str] = []
         with watched(stop := stop_after(time_limit, iterations, SECONDS_PER_FRONT)) as show:
-            fronts[name] = find_front(problem, stop, seed, name, settings if name == solver else None, show)
+            fronts[name] = find_front(
+                problem, stop, seed, name, settings if name == solver else None, show, notes.extend
+            )
+        tell_notes(f"{name}: {note}" for note in notes)
     chosen = choose(problem, fronts[solver], problem.weights)
     rows = [
         (*each.objectives, each.schedule.makespan, each.energy, each.cost, "*" * (each is chosen))

@@ -13,6 +13,7 @@ from agv_scheduler.solvers.front import find_front
 from agv_scheduler.solvers.genetic import insga2
 from agv_scheduler.solvers.genetic.decoder import new_decoder
 from papers.insga2_set_up import paper_encoding, paper_instance
+from support import command
 
 HOUR_ON_EITHER = {
     "vehicles": 1,
@@ -58,6 +59,21 @@ def test_bad_running_costs_are_named(costs, cause, tmp_path):
 def test_solve_says_when_there_is_nothing_to_trade(costs, tmp_path):
     result = agv.solve(agv.load(written(tmp_path, running_costs=costs)), AMPLE, solver="insga2", settings=SHORT)
     assert any("no machine has a power or a cost" in note for note in result.notes) == (costs is None)
+
+
+@pytest.mark.parametrize("costs", [None, RATES])
+def test_study_front_says_when_it_made_the_rates_up_and_how_far_the_runs_came(costs, tmp_path):
+    protocol = "--solver", "insga2", "--set", "runs=paper", "--set", "generations=2", "--time-limit", 0.001
+    done = command("study", "front", written(tmp_path, running_costs=costs), *protocol)
+    assert done.returncode == 0, done.stderr
+    assert ("all rates are made up" in done.stderr) == (costs is None)
+    assert "note: insga2: whole runs of 2 generations: 10 " in done.stderr
+
+
+def test_a_front_says_when_its_runs_were_cut_short(tmp_path):
+    problem, notes = agv.load(written(tmp_path, running_costs=RATES)), []
+    find_front(problem, agv.Stop(iterations=0), solver="insga2", tell=notes.extend)
+    assert notes[-1].endswith("the longest after 0 of 500 generations")
 
 
 def sizes(**chosen):
