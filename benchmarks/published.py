@@ -6,7 +6,7 @@ Finished runs are trusted, so empty their folder after a change to a solver.
 
 import argparse
 import importlib
-import inspect
+import sys
 from pathlib import Path
 
 from papers.contests import Options
@@ -27,12 +27,14 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=Path, default=Path("build/published"), help="the folder for finished runs")
     parser.add_argument("--seeds", type=count, help="so many for each table, in place of its own number")
     parser.add_argument("--cases", type=count, help="only the first so many of each table")
-    parser.add_argument("--full", action="store_true", help="the whole protocol of ivndga, which takes hours")
+    parser.add_argument("--full", action="store_true", help="each paper's whole protocol, which takes hours")
     arguments = parser.parse_args()
     if not (arguments.data / "instances").is_dir():
         parser.error(f"{arguments.data} has no folder instances/")
     options = Options(arguments.runs, arguments.seeds, arguments.cases, arguments.full)
-    for paper in arguments.papers:
-        print(f"\n## {paper}", flush=True)
-        report = importlib.import_module(f"papers.{paper}").report
-        report(arguments.data, *[options] * ("options" in inspect.signature(report).parameters))
+    try:
+        for paper in arguments.papers:
+            print(f"\n## {paper}", flush=True)
+            importlib.import_module(f"papers.{paper}").report(arguments.data, options)
+    except KeyboardInterrupt:
+        sys.exit(f"The finished runs are in {arguments.runs}. Give the same command to go on.")

@@ -10,6 +10,7 @@ import numpy as np
 
 from agv_scheduler.formats.comparison import RunLog
 from agv_scheduler.studies.standings import Standings
+from agv_scheduler.studies.statistics import signed_rank_p
 from papers import UNLIMITED, head, row
 
 LEVEL = 0.05
@@ -42,8 +43,12 @@ def compare(
     flags = {"solvers": ",".join(solvers), "seeds": seeds, "iterations": UNLIMITED.iterations, "objective": objective}
     words = [*map(str, files), f"--out={out}", *(f"--{flag}={value}" for flag, value in flags.items())]
     command = [sys.executable, "-m", "agv_scheduler", "study", "compare", *words]
-    if status := subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
-        sys.exit(status)
+    study = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    try:
+        if status := study.wait():
+            sys.exit(status)
+    finally:
+        study.wait()  # After Ctrl-C it ends its own workers, which killing it would leave behind.
     runs = [run for run in RunLog(out).runs if run.seed < seeds]
     standings = Standings(runs, [file.stem for file in files], solvers, known)
     if not np.isfinite(standings.values).all():
@@ -53,6 +58,13 @@ def compare(
 
 def verdict(lead: float, p: float, words: tuple[str, str] = ("better", "worse")) -> str:
     return "undecided" if p >= LEVEL else words[0] if lead > 0 else words[1]
+
+
+def against_paper(gaps: np.ndarray) -> str:
+    """The paired test of one figure for each case, given as its gap to the paper's."""
+    leads = -gaps.round(9)
+    p = signed_rank_p(leads)
+    return f"{verdict(leads.mean(), p)}, p = {p:.2g}"
 
 
 def ablation(title: str, standings: Standings, names: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from agv_scheduler.solvers.genetic.hga import PAPER_RUNS
 from papers import head, row
-from papers.contests import Options, ablation, compare, one_run
+from papers.contests import Options, ablation, against_paper, compare, one_run
 
 # The number of each Bilge-Ulusoy case, and the paper's best of 20 runs.
 TABLES = {
@@ -19,7 +19,7 @@ TABLES = {
 520:100 620:181 720:136 820:287 920:173 1020:236 130:122 230:146 330:146 430:114 530:99 630:182 730:137 830:288
 930:174 1030:237 140:124 241:217 340:151 341:221 441:172 541:148 640:184 740:137 741:203 840:293 940:175 1040:240""",
 }
-PARTS = ("vehicle_assignment", "repair", "elite", "scaled_fitness")
+CHANGES = dict.fromkeys(("vehicle_assignment", "repair", "elite"), "off") | {"scaled_fitness": "on"}
 ABLATION_SEEDS = 10
 LABORATORY = Path(__file__).parents[2] / "config" / "laboratory.yaml"
 LABORATORY_SEEDS = 3
@@ -28,17 +28,24 @@ LABORATORY_TIMES = {"Without traffic": ("hga:runs=paper:routing=off", 110), "Con
 
 def report(data: Path, options: Options) -> None:
     seeds, out = options.seeds or PAPER_RUNS, options.runs / "hga.csv"
-    head("Mean makespan", "Paper, best of 20", f"Best of {seeds}", "Better, equal, worse", f"Mean of {seeds}")
-    for table in TABLES:
-        files, published = _cases(data, table, options)
-        found = compare(files, [one_run("hga")], seeds, out, published)
+    cases = {table: _cases(data, table, options) for table in TABLES}
+    tables = {table: compare(files, [one_run("hga")], seeds, out, known) for table, (files, known) in cases.items()}
+    tests = "Better, equal, worse", "Against the paper"
+    head("Mean makespan", "Paper, best of 20", f"Best of {seeds}", *tests, f"Mean of {seeds}")
+    for table, found in tables.items():
         bests, theirs = found.values[:, 0].min(axis=1), found.references
         counts = ", ".join(str(np.sum(np.sign(bests - theirs) == sign)) for sign in (-1, 0, 1))
         means = (f"{each.mean():.2f}" for each in (theirs, bests))
-        row(f"{table}, {len(files)} cases", *means, counts, f"{found.values.mean():.2f}")
+        row(
+            f"{table}, {len(bests)} cases",
+            *means,
+            counts,
+            against_paper(bests / theirs - 1),
+            f"{found.values.mean():.2f}",
+        )
     _laboratory(options)
-    files, published = _cases(data, "Table 4", options)
-    variants = {"`hga`": one_run("hga")} | {f"`{part}=off`": one_run("hga", **{part: "off"}) for part in PARTS}
+    files, published = cases["Table 4"]
+    variants = {"`hga`": one_run("hga")} | {f"`{key}={on}`": one_run("hga", **{key: on}) for key, on in CHANGES.items()}
     found = compare(files, list(variants.values()), options.seeds or ABLATION_SEEDS, out, published)
     ablation("Table 4", found, list(variants))
 

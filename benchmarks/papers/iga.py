@@ -1,6 +1,7 @@
 """Li et al. (2026): their 25 cases, the ranking of the three factors, and the sweep's change point."""
 
 import json
+import signal
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import pairwise, product
@@ -16,7 +17,7 @@ from agv_scheduler.solvers.solve import cores
 from agv_scheduler.studies import experiments, statistics
 from agv_scheduler.studies.standings import Standings
 from papers import head, row, solved
-from papers.contests import LEVEL, Options, ablation, compare, one_run, verdict
+from papers.contests import LEVEL, Options, ablation, against_paper, compare, one_run, verdict
 
 CHANGES = dict.fromkeys(("mixed_initialisation", "elite", "neighbourhood_search", "threshold_charging"), "off")
 CHANGES["sampled_rules"] = "on"
@@ -43,12 +44,20 @@ def report(data: Path, options: Options) -> None:
 def exit_times(found: Standings) -> None:
     """The paper gives means of its runs, so ours come first."""
     values, seeds = found.values[:, 0], found.values.shape[2]
-    head(f"{len(values)} cases", "Mean exit time", "Mean gap", "Range of the gaps", "As good or better")
-    row("Paper, mean of 10 runs", f"{found.references.mean():.0f}", "", "", "")
+    head(
+        f"{len(values)} cases",
+        "Mean exit time",
+        "Mean gap",
+        "Range of the gaps",
+        "As good or better",
+        "Against the paper",
+    )
+    row("Paper, mean of 10 runs", f"{found.references.mean():.0f}", "", "", "", "")
     for name, times in {"mean": values.mean(axis=1), "best": values.min(axis=1)}.items():
         gaps = times / found.references - 1
         spread = f"{gaps.min():+.1%} to {gaps.max():+.1%}"
-        row(f"`iga`, {name} of {seeds} runs", f"{times.mean():.0f}", f"{gaps.mean():+.1%}", spread, sum(gaps <= 0))
+        figures = f"{times.mean():.0f}", f"{gaps.mean():+.1%}", spread, sum(gaps <= 0)
+        row(f"`iga`, {name} of {seeds} runs", *figures, against_paper(gaps) if name == "mean" else "")
 
 
 def rankings(measures: np.ndarray) -> None:
@@ -83,7 +92,8 @@ def _measures(trials: list[Trial], seeds: int, folder: Path) -> np.ndarray:
     """By trial, seed and measure. `study compare` keeps only the objective, so these runs are made and kept here."""
     (folder := folder / "iga-measures").mkdir(parents=True, exist_ok=True)
     runs = [(*trial, seed, folder) for trial, seed in product(trials, range(seeds))]
-    with ProcessPoolExecutor(cores()) as pool:
+    # A worker that heeded Ctrl-C would keep a run that was cut short.
+    with ProcessPoolExecutor(cores(), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)) as pool:
         found = list(tqdm(pool.map(_six, *zip(*runs, strict=True)), total=len(runs), unit="run", disable=None))
     return np.array(found).reshape(len(trials), seeds, len(LABELS))
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from agv_scheduler.formats.comparison import read_known
 from agv_scheduler.solvers.genetic.runs import PAPER_RUNS
 from papers import head, row
-from papers.contests import Options, ablation, compare, one_run
+from papers.contests import Options, ablation, against_paper, compare, one_run
 
 SEEDS, ABLATION_SEEDS = 3, 5  # `--full` makes the paper's 10 of each.
 SHORTENED = {"generations_per_operation": 1, "diversity_interval": 10}  # a tenth of each, for the ablations
@@ -36,6 +36,8 @@ def report(data: Path, options: Options) -> None:
         row(file.stem, published[file.stem], *(cell for own in values for cell in (own.min(), f"{own.mean():.1f}")))
     gaps = (gap for own in found.gaps.transpose(1, 0, 2) for gap in (own.min(axis=1).mean(), own.mean()))
     row("Mean gap", "", *(f"{gap:+.2%}" for gap in gaps))
+    bests = found.gaps.min(axis=2).T
+    row("Against the paper", "", *(cell for own in bests for cell in (against_paper(own), "")))
     seeds = options.seeds or (PAPER_RUNS if options.full else ABLATION_SEEDS)
     length, title = ({}, "All generations") if options.full else (SHORTENED, "A tenth of the generations")
     for variants in (PARTS, CHANGES):

@@ -29,7 +29,9 @@ from support import PROJECT, SHARED, Outcome, checker, command, needs_shared, sm
 METHODS = ("iga", "ivndga", "insga2", "hga")
 SWITCHES = [
     (name, key) for name in METHODS for key, value in load_method(name).Settings()._asdict().items() if value is True
-] + [("iga", "sampled_rules"), *(("ivndga", key) for key in ("accept_ties", "narrow_swap", "narrow_insert"))]
+]
+SWITCHES += [("iga", "sampled_rules"), ("hga", "scaled_fitness")]
+SWITCHES += [("ivndga", key) for key in ("accept_ties", "narrow_swap", "narrow_insert")]
 THRIFTY = {"M1": {"node": "m1", "power": 9000, "cost": 10}, "M2": {"node": "m2", "power": 1000, "cost": 90}}
 
 

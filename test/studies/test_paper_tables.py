@@ -36,6 +36,12 @@ def test_the_mean_of_the_runs_stands_beside_their_best(capsys):
     ]
 
 
+def test_only_the_mean_is_tested_against_the_papers_mean_and_two_cases_decide_nothing(capsys):
+    for cases, said in ((10, "worse, p = 0.002"), (2, "undecided, p = 0.5")):
+        iga.exit_times(standings({"iga": lambda case: (90, 114 + case)}, cases))
+        assert [row[-1] for row in rows(capsys)] == ["", said, ""]
+
+
 def test_a_verdict_on_a_part_needs_more_than_a_better_mean(capsys):
     values = {
         "all": lambda _: (100, 102),

@@ -48,7 +48,7 @@ class Settings(NamedTuple):
     elite: bool = True
     routing: bool = True
     runs: int = 0
-    scaled_fitness: bool = True
+    scaled_fitness: bool = False
     seeded_share: float = 0.5
 
 
