@@ -68,7 +68,7 @@ def bottleneck(file: Path, objective: Objective | None, **search: Any) -> None:
 @study.command()
 @_planning
 @click.option("--ratios", callback=_numbers, metavar="A,B,...", help="[default: nine, from 0.1 to 10]")
-@click.option("--penalty", type=options.Finite(0, min_open=True), help="For each change point.  [default: 0.5]")
+@click.option("--penalty", type=options.Finite(0, min_open=True), help="More finds fewer change points. [default: 0.5]")
 @table_option
 @plot_option
 def sweep(
