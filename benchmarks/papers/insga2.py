@@ -3,7 +3,9 @@
 `study compare` takes one value from a run, and here a run gives a front. So only its tests are used.
 """
 
+import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +28,8 @@ RIVALS = {"`insga2`": "insga2", "`auto`": "auto", "pymoo's NSGA-II": "pymoo"}
 
 
 def report(data: Path, options: Options) -> None:
+    if not find_spec("pymoo"):
+        sys.exit("this needs pymoo: run `pip install '.[benchmarks]'` in the project's folder")
     files, folder = sorted(data.glob("instances/mkt/*.json"))[: options.cases], options.runs / "insga2"
     seeds = options.seeds or (FULL_SEEDS if options.full else SEEDS)
     solvers = [WHOLE, *(solver for solver, _ in PARTS.values()), *DEPARTURES.values()]
