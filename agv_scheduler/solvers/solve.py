@@ -112,7 +112,9 @@ def _solve_plant(problem: Problem, solver: str, terms: Terms, settings: object, 
         draft = _solve_plainly(relaxed(problem), method, terms, settings, 0)
         lacks = ", ".join(problem.plant_features)
         note = f"{solver} cannot express {lacks}, so its order was repaired by the shared timing rules"
-        found = Found([plans.following(encoding, draft.schedule)], draft.iterations, notes=(*draft.notes, note))
+        skipped = ("the second stage did not run: it cannot route a whole plant",) if solver == "hga" else ()
+        notes = (*draft.notes, *skipped, note)
+        found = Found([plans.following(encoding, draft.schedule)], draft.iterations, notes=notes)
         runs = draft.runs
     schedule, *others = (plans.schedule_of(encoding, each.plan) for each in found.plans[: 1 + runners_up])
     sums = found.plans[0].sums

@@ -56,6 +56,7 @@ def test_a_published_method_says_that_its_order_was_repaired(solver):
     result = solve(problem, Stop(iterations=2_000), solver=solver)
     assert validate(problem, result.schedule) == []
     assert f"{solver} cannot express docks that fill up, set-ups" in result.notes[-1]
+    assert ("the second stage did not run" in result.notes[-2]) == (solver == "hga")
 
 
 @pytest.mark.parametrize("solver", ["auto", "cpsat"])
