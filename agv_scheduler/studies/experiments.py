@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from agv_scheduler.model.errors import InputError
-from agv_scheduler.model.problem import Problem
+from agv_scheduler.model.problem import Problem, VehicleKind
 from agv_scheduler.model.schedule import Schedule
 from agv_scheduler.report.measures import SixMeasures, assess_plan
 from agv_scheduler.solvers.result import Result
@@ -54,7 +54,19 @@ def ratio_of(problem: Problem) -> float:
 
 def with_ratio(problem: Problem, ratio: float) -> Problem:
     """As if the floor were larger or smaller. That is no longer the map, so there is no traffic."""
-    return replace(problem, travel=problem.travel * ratio / ratio_of(problem), router=None)
+    own = ratio_of(problem)
+
+    def scaled(kind: VehicleKind) -> VehicleKind:
+        return replace(kind, travel=kind.travel * ratio / own, loaded_travel=kind.loaded_travel * ratio / own)
+
+    return replace(_with_kinds(problem, scaled), travel=problem.travel * ratio / own, router=None)
+
+
+def _with_kinds(problem: Problem, change: Callable[[VehicleKind], VehicleKind]) -> Problem:
+    """Unlike vehicles have travel times and batteries of their own. Those that shared a kind still do."""
+    kinds = {start.kind: change(start.kind) for start in problem.vehicles.values() if start.kind}
+    vehicles = {name: replace(start, kind=start.kind and kinds[start.kind]) for name, start in problem.vehicles.items()}
+    return replace(problem, vehicles=vehicles)
 
 
 def with_vehicles(problem: Problem, count: int) -> Problem:
@@ -69,11 +81,14 @@ def try_out(problem: Problem, factors: Sequence[float], solve: Solve) -> Trial:
 
 def sweep(problem: Problem, ratios: Sequence[float], solve: Solve) -> list[Trial]:
     """As in the paper, batteries are left out: at a high ratio, no real one would last a transport."""
-    return [try_out(with_ratio(replace(problem, battery=None), ratio), [ratio], solve) for ratio in ratios]
+    problem = replace(_with_kinds(problem, lambda kind: replace(kind, battery=None)), battery=None)
+    return [try_out(with_ratio(problem, ratio), [ratio], solve) for ratio in ratios]
 
 
 def default_levels(problem: Problem) -> tuple[list[float], list[float], list[float]]:
     """Around the problem's own fleet and battery. The least battery must serve the highest ratio."""
+    if any(start.kind for start in problem.vehicles.values()):
+        raise InputError("the orthogonal study varies one battery, so the vehicles must be alike", ("vehicles",))
     if not problem.battery:
         raise InputError("the orthogonal study varies the battery, so the vehicles need one", ("battery",))
     count, battery, own = len(problem.vehicles), problem.battery, ratio_of(problem)

@@ -76,6 +76,16 @@ def test_the_sweep_finds_where_travel_takes_over(tmp_path):
     assert (tmp_path / "p.png").stat().st_size > 10_000
 
 
+def test_the_sweep_reaches_unlike_vehicles_and_the_orthogonal_study_refuses_them(tmp_path):
+    factory = PROJECT / "config/factory.yaml"
+    study("sweep", factory, "--solver", "dispatch", "--ratios", "0.1,5", "--out", tmp_path / "t.csv")
+    near, far = table(tmp_path / "t.csv")
+    assert float(far["ET"]) > 3 * float(near["ET"])
+    assert float(near["chargeNum"]) == float(far["chargeNum"]) == 0
+    refusal = command("study", "orthogonal", factory)
+    assert (refusal.returncode, "the vehicles must be alike" in refusal.stderr) == (2, True)
+
+
 def test_the_orthogonal_study_ranks_the_factors(tmp_path):
     files = "--out", tmp_path / "t.csv", "--plot", tmp_path / "p.png"
     output = study(
