@@ -37,10 +37,12 @@ def compare(
     out: Path,
     known: Mapping[str, float],
     objective: str = "makespan",
+    seconds: float | None = None,
 ) -> Standings:
-    """Only the runs are made that `out` lacks. No clock ends one, so they repeat on any computer."""
+    """Only the runs are made that `out` lacks. Without `seconds` no clock ends one, so they repeat on any computer."""
     out.parent.mkdir(parents=True, exist_ok=True)
-    flags = {"solvers": ",".join(solvers), "seeds": seeds, "iterations": UNLIMITED.iterations, "objective": objective}
+    limit = {"time-limit": seconds} if seconds else {"iterations": UNLIMITED.iterations}
+    flags = {"solvers": ",".join(solvers), "seeds": seeds, "objective": objective, **limit}
     words = [*map(str, files), f"--out={out}", *(f"--{flag}={value}" for flag, value in flags.items())]
     command = [sys.executable, "-m", "agv_scheduler", "study", "compare", *words]
     study = subprocess.Popen(command, stdout=subprocess.DEVNULL)

@@ -1,21 +1,18 @@
 """Cui et al. (2024): their worked example, their Tables 4 to 8 on generated cases, and their ablation."""
 
 import math
-import subprocess
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numba
 import numpy as np
 
-from agv_scheduler.formats.comparison import RunLog
 from agv_scheduler.model.delivery import Call, DeliveryRules
 from agv_scheduler.solvers.delivery.plan import appraise, manhattan, round_of
 from agv_scheduler.solvers.delivery.tours import Round
 from agv_scheduler.studies.random_instances import random_calls
 from agv_scheduler.studies.standings import Standings
-from papers import head, row
+from papers import contests, head, row
 from papers.contests import Options, ablation, verdict
 
 Placed = Sequence[tuple[tuple[float, float], Call]]
@@ -91,14 +88,7 @@ def compare(
             f"{n},{x},{y},{call.time},{call.stock},{call.deadline}\n" for n, ((x, y), call) in enumerate(placed, 1)
         )
         file.write_text("id,x,y,call_time,stock,deadline\n" + "".join(lines))
-    flags = f"--solvers={','.join(solvers)}", f"--seeds={seeds}", f"--time-limit={seconds}", f"--out={out}"
-    command = [sys.executable, "-m", "agv_scheduler", "study", "compare", *map(str, files), *flags]
-    if status := subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
-        sys.exit(status)
-    standings = Standings([run for run in RunLog(out).runs if run.seed < seeds], list(cases), solvers, known)
-    if not np.isfinite(standings.values).all():
-        sys.exit(f"{out}: a run serves a call late")
-    return standings
+    return contests.compare(files, solvers, seeds, out, known, seconds=seconds)
 
 
 def generated(sizes: Sequence[int], each: int, options: Options) -> dict[str, Placed]:
