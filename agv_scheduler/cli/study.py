@@ -67,7 +67,9 @@ def bottleneck(file: Path, objective: Objective | None, **search: Any) -> None:
 
 @study.command()
 @_planning
-@click.option("--ratios", callback=_numbers, metavar="A,B,...", help="[default: nine, from 0.1 to 10]")
+@click.option(
+    "--ratios", callback=_numbers, metavar="A,B,...", help="Of travel to processing.  [default: nine, from 0.1 to 10]"
+)
 @click.option("--penalty", type=options.Finite(0, min_open=True), help="More finds fewer change points. [default: 0.5]")
 @table_option
 @plot_option
@@ -106,9 +108,11 @@ def sweep(
 
 @study.command()
 @_planning
-@click.option("--vehicles", callback=_numbers, metavar="A,B,C,D,E", help="[default: around the shop's own]")
+@click.option(
+    "--vehicles", callback=_numbers, metavar="A,B,C,D,E", help="Fleet sizes.  [default: around the shop's own]"
+)
 @click.option("--batteries", callback=_numbers, metavar="A,B,C,D,E", help="Capacities.  [default: likewise]")
-@click.option("--ratios", callback=_numbers, metavar="A,B,C,D,E", help="[default: likewise]")
+@click.option("--ratios", callback=_numbers, metavar="A,B,C,D,E", help="Of travel to processing.  [default: likewise]")
 @table_option
 @plot_option
 def orthogonal(file: Path, objective: Objective | None, out: Path | None, plot: Path | None, **search: Any) -> None:
@@ -144,7 +148,9 @@ def orthogonal(file: Path, objective: Objective | None, out: Path | None, plot: 
 
 @study.command()
 @_planning
-@click.option("--most", type=click.IntRange(1, 500), metavar="N", help="[default: as many as can park]")
+@click.option(
+    "--most", type=click.IntRange(1, 500), metavar="N", help="The largest fleet.  [default: as many as can park]"
+)
 @click.option("--within", type=options.Finite(0), default=0.02, show_default=True, help="Of the best, as a fraction.")
 @table_option
 @plot_option

@@ -31,8 +31,15 @@ def _counts(_: click.Context, __: click.Parameter, text: str | None) -> list[int
 
 @click.command()
 @click.argument("shop", type=options.FILE)
-@click.option("--vehicles", callback=_counts, metavar="A,B,...", help="[default: five, around the shop's own]")
-@click.option("--chargers", callback=_counts, metavar="A,B,...", help="[default: from 1 to all of the shop's]")
+@click.option(
+    "--vehicles", callback=_counts, metavar="A,B,...", help="Fleet sizes.  [default: five, around the shop's own]"
+)
+@click.option(
+    "--chargers",
+    callback=_counts,
+    metavar="A,B,...",
+    help="Numbers of chargers.  [default: from 1 to all of the shop's]",
+)
 @click.option(
     "--places", callback=_counts, metavar="A,B,...", help="At each machine.  [default: 1,2,4 if it has limits]"
 )

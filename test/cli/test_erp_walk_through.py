@@ -6,11 +6,11 @@ import shutil
 import pytest
 import yaml
 from click.testing import CliRunner
-from doc_pages import run_commands
 
 from agv_scheduler.cli.main import commands
 from agv_scheduler.formats.document import read_document
 from agv_scheduler.formats.shop_file import ShopExtras, parse_shop
+from doc_pages import run_commands
 from support import PROJECT, SHARED, needs_shared
 
 WALK = (PROJECT / "docs" / "order-sheets.md").read_text().partition("\n## Headings")[0]

@@ -4,8 +4,8 @@ import re
 import subprocess
 
 import pytest
-from doc_pages import run_commands, save_files
 
+from doc_pages import run_commands, save_files
 from support import PROJECT
 
 README = (PROJECT / "README.md").read_text()
