@@ -5,9 +5,11 @@ usage: python machine_node.py M1
 
 import json
 import sys
+from contextlib import suppress
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
@@ -43,4 +45,5 @@ class Machine(Node):
 
 if __name__ == "__main__":
     rclpy.init()
-    rclpy.spin(Machine(sys.argv[1]))
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(Machine(sys.argv[1]))
